@@ -1,11 +1,7 @@
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
+import { BUNDLES, blobsIn, type CacheLike } from "./cache-api/blobs.js";
+import { purgeLog, shorten } from "./cache-api/purge-log.js";
 import type { Bytes, Store } from "./contract.js";
-import { BUNDLES, blobsIn, type CacheLike } from "./key-value/cache-api/blobs.js";
-import { purgeLog, shorten } from "./key-value/cache-api/purge-log.js";
-import { coalesce } from "./key-value/coalesce.js";
-import { afterPurges, isKept, mark, purgesBy } from "./key-value/markers.js";
-import { nameOf } from "./key-value/names.js";
-import { checkPrefix } from "./key-value/options.js";
 import {
   type Addition,
   addVariant,
@@ -16,7 +12,11 @@ import {
   salvage,
   secondsToKeep,
   sizeOf,
-} from "./key-value/variants.js";
+} from "./shared/bundles.js";
+import { coalesce } from "./shared/coalesce.js";
+import { afterPurges, isKept, mark, purgesBy } from "./shared/markers.js";
+import { nameOf } from "./shared/names.js";
+import { checkPrefix } from "./shared/options.js";
 
 export type { CacheLike };
 

@@ -74,11 +74,16 @@ export interface Candidate<Ref = unknown> {
 }
 
 /** Where a `put` belongs, besides its key. */
-export interface PutOptions {
+export interface PutOptions<Ref = unknown> {
   /** What `invalidateUrl` finds it by. Many keys share one URL key, and a key always has the same one. */
   urlKey: string;
   /** The most entries that the key may hold. Past it, the store drops the others that expire first. */
   maxVariants: number;
+  /**
+   * The ref of a stored entry of this key whose body the put repeats byte for byte, as after a 304. A store that keeps
+   * bodies apart may then write the entry alone. The body is passed all the same, for when the stored one is gone.
+   */
+  bodyOf?: Ref;
 }
 
 /** How to purge. */
@@ -104,6 +109,11 @@ export interface Store<Ref = unknown> {
   /** True only where entries never leave the process, so that varied fields need no digests. Default: `false`. */
   readonly inProcess?: boolean;
   /**
+   * True where no lookup through this object shows what a purge through it had purged when that resolved. The cache
+   * then need not remember such purges itself. Default: `false`.
+   */
+  readonly consistent?: boolean;
+  /**
    * Every entry under the key that is neither purged nor past its grace, in any order. Where the candidates are
    * `remembered` and none is a fresh match, the cache asks again with `reload`. Other stores ignore that.
    */
@@ -114,7 +124,7 @@ export interface Store<Ref = unknown> {
    * Stores an entry in place of the one with its `id`. An entry that is already past its grace only removes that one.
    * The store may keep `entry` and `body` without copying. It returns `false` if it declines, as for a body too large.
    */
-  put(key: string, entry: StoredEntry, body: Bytes, options: PutOptions): Awaitable<boolean | undefined>;
+  put(key: string, entry: StoredEntry, body: Bytes, options: PutOptions<Ref>): Awaitable<boolean | undefined>;
   /** Told of each hit, for the sake of eviction. The cache does not wait for it. */
   notifyResponseUsed(ref: Ref): Awaitable<void>;
   /** Drops the entries that were put with this URL key, or with `soft` sets their `invalidated`. */
@@ -128,4 +138,10 @@ export interface Store<Ref = unknown> {
    * A call without a purge means that some may have been missed. Registering does no I/O.
    */
   watchPurges?(listener: (purge?: Purge) => void): void;
+  /**
+   * Optional: takes a lease, so that one instance of many fills a key. It gives a function that releases the lease, or
+   * `undefined` while another holds it. `name` is a digest. The lease ends by itself after `ttl` milliseconds, and
+   * releasing it later leaves the next holder's alone.
+   */
+  lease?(name: string, ttl: number): Awaitable<(() => Awaitable<void>) | undefined>;
 }

@@ -1,13 +1,13 @@
 import { checkKeys, checkMethods } from "../support/options.js";
 import type { Store } from "./contract.js";
-import { chunksIn } from "./key-value/deno-kv/chunks.js";
-import type { DenoKvLike, Item, Key } from "./key-value/deno-kv/database.js";
-import { complete, decodeHead, encodeHead, type Head } from "./key-value/deno-kv/heads.js";
-import { markerKeys } from "./key-value/deno-kv/marker-keys.js";
-import { afterPurges, isKept, mark, markersOf, purgesBy, withinMarkers } from "./key-value/markers.js";
-import { nameOf } from "./key-value/names.js";
-import { checkPrefix } from "./key-value/options.js";
-import { ignoreUnreadable } from "./record.js";
+import { chunksIn } from "./deno-kv/chunks.js";
+import type { DenoKvLike, Item, Key } from "./deno-kv/database.js";
+import { complete, decodeHead, encodeHead, type Head } from "./deno-kv/heads.js";
+import { markerKeys } from "./deno-kv/marker-keys.js";
+import { afterPurges, isKept, mark, markersOf, purgesBy, withinMarkers } from "./shared/markers.js";
+import { nameOf } from "./shared/names.js";
+import { checkPrefix } from "./shared/options.js";
+import { ignoreUnreadable } from "./shared/record.js";
 
 export type { DenoKvLike };
 
@@ -74,6 +74,7 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
   }
 
   const store: Store<Head> = {
+    consistent: true,
     ...purgesBy(markers.write),
     getResponse: async (head) => (await complete(chunks, head))?.body,
     notifyResponseUsed() {},

@@ -1,10 +1,10 @@
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
 import type { Bytes, Store } from "./contract.js";
-import { checkPrefix } from "./key-value/options.js";
-import { encodeMessage, readMessage } from "./sql/message.js";
-import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./sql/store.js";
+import { encodeMessage, readMessage } from "./durable-object/message.js";
+import { checkPrefix } from "./shared/options.js";
+import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./shared/sql/store.js";
 
-export { HttpCacheObject } from "./sql/cache-object.js";
+export { HttpCacheObject } from "./durable-object/cache-object.js";
 
 /** The part of a Durable Object binding that the store uses. */
 export interface DurableObjectNamespaceLike {

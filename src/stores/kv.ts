@@ -1,13 +1,9 @@
 import { checkKeys, checkMethods } from "../support/options.js";
 import { fillStamp } from "../support/stamp.js";
 import type { Bytes, Store } from "./contract.js";
-import { coalesce } from "./key-value/coalesce.js";
-import { markerKeys } from "./key-value/kv/marker-keys.js";
-import { isRateLimit, type KvNamespaceLike, retrying } from "./key-value/kv/namespace.js";
-import { ownWrites } from "./key-value/kv/recent.js";
-import { afterPurges, isKept, mark, markersOf, purgesBy, withinMarkers } from "./key-value/markers.js";
-import { nameOf } from "./key-value/names.js";
-import { checkPrefix } from "./key-value/options.js";
+import { markerKeys } from "./kv/marker-keys.js";
+import { isRateLimit, type KvNamespaceLike, retrying } from "./kv/namespace.js";
+import { ownWrites } from "./kv/recent.js";
 import {
   type Addition,
   addVariant,
@@ -20,7 +16,11 @@ import {
   salvage,
   secondsToKeep,
   sizeOf,
-} from "./key-value/variants.js";
+} from "./shared/bundles.js";
+import { coalesce } from "./shared/coalesce.js";
+import { afterPurges, isKept, mark, markersOf, purgesBy, withinMarkers } from "./shared/markers.js";
+import { nameOf } from "./shared/names.js";
+import { checkPrefix } from "./shared/options.js";
 
 export type { KvNamespaceLike };
 

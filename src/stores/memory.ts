@@ -1,6 +1,6 @@
 import { checkKeys, positiveInteger } from "../support/options.js";
 import type { Bytes, Candidate, PurgeOptions, Store, StoredEntry } from "./contract.js";
-import { type Queued, s3Fifo } from "./s3-fifo.js";
+import { type Queued, s3Fifo } from "./memory/s3-fifo.js";
 
 /** Options of {@link memoryStore}. */
 export interface MemoryStoreOptions {

@@ -1,17 +1,17 @@
 import { checkKeys, invalid } from "../support/options.js";
 import { purgeStamp } from "../support/stamp.js";
 import type { Candidate, Store } from "./contract.js";
-import { nameOf } from "./key-value/names.js";
-import { checkPrefix } from "./key-value/options.js";
-import { namesOf, purgedLabels } from "./labels.js";
-import { EVERYTHING, MAX_CLOCK_SKEW } from "./late-fills.js";
-import { purgeMethods } from "./purges.js";
-import { decodeRecord, encodeRecord } from "./record.js";
 import { announcement, announcements } from "./redis/announcements.js";
 import { driverFor, type RedisClientLike, toBuffer } from "./redis/client.js";
 import { failingFast } from "./redis/fail-fast.js";
 import { afterPurges, decodeHead, encodeHead, type Head, newToken, softEnd } from "./redis/heads.js";
 import { MARK, PURGE, SWEEP, WRITE } from "./redis/scripts.js";
+import { namesOf, purgedLabels } from "./shared/labels.js";
+import { EVERYTHING, MAX_CLOCK_SKEW } from "./shared/late-fills.js";
+import { nameOf } from "./shared/names.js";
+import { checkPrefix } from "./shared/options.js";
+import { purgeMethods } from "./shared/purges.js";
+import { decodeRecord, encodeRecord } from "./shared/record.js";
 
 export type { RedisClientLike };
 
@@ -87,6 +87,7 @@ export function redisStore(client: RedisClientLike, options: RedisStoreOptions =
   }
 
   const store: Store<Ref> = {
+    consistent: true,
     watchPurges: heard.watch,
 
     async listCandidates(key) {

@@ -1,9 +1,9 @@
 import { checkKeys, checkMethods, positiveInteger } from "../support/options.js";
 import type { Store } from "./contract.js";
-import { checkPrefix } from "./key-value/options.js";
-import { connect, type SqliteDatabaseLike } from "./sql/file.js";
-import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./sql/store.js";
-import { openTables, type Tables } from "./sql/tables.js";
+import { checkPrefix } from "./shared/options.js";
+import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./shared/sql/store.js";
+import { openTables, type Tables } from "./shared/sql/tables.js";
+import { connect, type SqliteDatabaseLike } from "./sqlite/connection.js";
 
 export type { SqliteDatabaseLike };
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { decodeRecord, encodeRecord } from "../../src/stores/record.js";
+import { decodeRecord, encodeRecord } from "../../src/stores/shared/record.js";
 
 const fromHex = (hex) => Uint8Array.from(hex.replaceAll(" ", "").match(/../g), (byte) => Number.parseInt(byte, 16));
 const counting = (length) => Uint8Array.from({ length }, (_, index) => index);

@@ -1,5 +1,5 @@
 import type { StoredEntry } from "../contract.js";
-import { decodeRecord, encodeRecord } from "../record.js";
+import { decodeRecord, encodeRecord } from "../shared/record.js";
 import { fromBase64, toBuffer } from "./client.js";
 import { TOKEN_LENGTH } from "./scripts.js";
 

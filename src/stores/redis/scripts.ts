@@ -1,4 +1,4 @@
-import { EVERYTHING, LOGGED_PURGES, MAX_CLOCK_SKEW } from "../late-fills.js";
+import { EVERYTHING, LOGGED_PURGES, MAX_CLOCK_SKEW } from "../shared/late-fills.js";
 
 // docs/stored-format.md gives the layout. Users' data is in it: any change needs new key names.
 // A full server judges a script by its first write. So a put must begin by adding, and a purge by deleting.

@@ -1,8 +1,8 @@
 import { andThen } from "../../support/handler.js";
 import { fillStamp } from "../../support/stamp.js";
 import type { Bytes, Candidate, Purge, PutOptions, Store, StoredEntry } from "../contract.js";
-import { hash32 } from "../hash32.js";
-import { applyPurge, purgeMethods, runAll } from "../purges.js";
+import { hash32 } from "../shared/hash32.js";
+import { applyPurge, purgeMethods, runAll } from "../shared/purges.js";
 import { changeLog } from "./change-log.js";
 import { dropListing, getListing, isSameEntry, type Listing, listingKey, makeListing, putListing } from "./listings.js";
 
@@ -113,6 +113,8 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
 
   return {
     inProcess: Boolean(near.inProcess && far.inProcess),
+    // A purge ends the near tier's listings in this process, whatever that tier does with it.
+    consistent: far.consistent,
     watchPurges: far.watchPurges?.bind(far),
 
     listCandidates(key, reload) {
@@ -139,8 +141,8 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
       const urlHash = hashUrl(options.urlKey);
       puts.note([key]);
       const [, kept] = await runAll<unknown>([
-        () => putNear(key, entry, body, { ...options, urlKey: urlHash }),
-        () => far.put(key, { ...entry, urlHash } as FarEntry, body, options),
+        () => putNear(key, entry, body, { urlKey: urlHash, maxVariants: options.maxVariants }),
+        () => far.put(key, { ...entry, urlHash } as FarEntry, body, { ...options, bodyOf: undefined }),
       ]);
       // Only the far tier knows which other variants there are, and whether a purge elsewhere came first.
       puts.note([key]);

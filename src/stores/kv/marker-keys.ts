@@ -1,7 +1,7 @@
-import { unreadable } from "../../record.js";
-import { inBatches } from "../batches.js";
-import { coalesce } from "../coalesce.js";
-import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../markers.js";
+import { inBatches } from "../shared/batches.js";
+import { coalesce } from "../shared/coalesce.js";
+import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../shared/markers.js";
+import { unreadable } from "../shared/record.js";
 import { type KvNamespaceLike, retrying } from "./namespace.js";
 import { ownWrites } from "./recent.js";
 

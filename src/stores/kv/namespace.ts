@@ -1,4 +1,4 @@
-import { sleep } from "../batches.js";
+import { sleep } from "../shared/batches.js";
 
 /** The part of a Workers KV binding that the store uses. */
 export interface KvNamespaceLike {

@@ -1,5 +1,5 @@
-import type { Marker } from "../markers.js";
-import type { Bundle } from "../variants.js";
+import type { Bundle } from "../shared/bundles.js";
+import type { Marker } from "../shared/markers.js";
 
 /** Twice the minute for which KV caches a read, even one that found nothing. */
 const LIFETIME = 120_000;

@@ -1,6 +1,6 @@
 import { concat } from "../../support/concat.js";
 import type { Bytes } from "../contract.js";
-import { decodeRecord, encodeRecord } from "../record.js";
+import { decodeRecord, encodeRecord } from "../shared/record.js";
 
 /** Packs JSON with byte arrays in it, for the way to and from a Durable Object. */
 export function encodeMessage(message: unknown): Bytes {

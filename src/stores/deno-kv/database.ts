@@ -1,4 +1,4 @@
-import { decodeRecord, unreadable } from "../../record.js";
+import { decodeRecord, unreadable } from "../shared/record.js";
 
 export type Key = readonly string[];
 

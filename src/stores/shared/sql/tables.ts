@@ -1,4 +1,4 @@
-import { concat } from "../../support/concat.js";
+import { concat } from "../../../support/concat.js";
 import { EVERYTHING } from "../late-fills.js";
 import { isPurgedSince, logPurge } from "./purge-log.js";
 import { type Connection, openSchema } from "./schema.js";

@@ -1,6 +1,6 @@
+import type { Connection } from "../shared/sql/schema.js";
+import { openTables, type Tables } from "../shared/sql/tables.js";
 import { encodeMessage, readMessage } from "./message.js";
-import type { Connection } from "./schema.js";
-import { openTables, type Tables } from "./tables.js";
 
 /** The part of a Durable Object's state that {@link HttpCacheObject} uses. */
 export interface DurableObjectStateLike {

@@ -1,8 +1,8 @@
-import { discard } from "../../../support/response.js";
-import { decodeRecord, encodeRecord, ignoreUnreadable, unreadable } from "../../record.js";
-import { sleep } from "../batches.js";
-import { coalesce } from "../coalesce.js";
-import { covers, EVERYTHING, type Marker, merge, newMarker } from "../markers.js";
+import { discard } from "../../support/response.js";
+import { sleep } from "../shared/batches.js";
+import { coalesce } from "../shared/coalesce.js";
+import { covers, EVERYTHING, type Marker, merge, newMarker } from "../shared/markers.js";
+import { decodeRecord, encodeRecord, ignoreUnreadable, unreadable } from "../shared/record.js";
 import { type Blobs, YEAR } from "./blobs.js";
 
 /**

@@ -1,6 +1,6 @@
-import type { Bytes } from "../../contract.js";
-import { decodeRecord, encodeRecord, unreadable } from "../../record.js";
-import type { Marked } from "../markers.js";
+import type { Bytes } from "../contract.js";
+import type { Marked } from "../shared/markers.js";
+import { decodeRecord, encodeRecord, unreadable } from "../shared/record.js";
 import type { Chunked, chunksIn } from "./chunks.js";
 import { decodeValue, MAX_VALUE_SIZE } from "./database.js";
 

@@ -1,6 +1,6 @@
-import { concat } from "../../../support/concat.js";
-import type { Bytes } from "../../contract.js";
-import { inBatches } from "../batches.js";
+import { concat } from "../../support/concat.js";
+import type { Bytes } from "../contract.js";
+import { inBatches } from "../shared/batches.js";
 import { asBytes, BATCH, type DenoKvLike, type Key, MAX_VALUE_SIZE } from "./database.js";
 
 /** Where bytes too long for one value are. The id is never used again, so chunks of two writes cannot mix. */

@@ -1,9 +1,9 @@
-import type { Awaitable } from "../../support/handler.js";
-import { purgeStamp } from "../../support/stamp.js";
-import type { Candidate, Store, StoredEntry } from "../contract.js";
+import type { Awaitable } from "../../../support/handler.js";
+import { purgeStamp } from "../../../support/stamp.js";
+import type { Candidate, Store, StoredEntry } from "../../contract.js";
 import { hash32 } from "../hash32.js";
-import { nameOf } from "../key-value/names.js";
 import { namesOf, purgedLabels } from "../labels.js";
+import { nameOf } from "../names.js";
 import { purgeMethods, runAll } from "../purges.js";
 import { decodeRecord, encodeRecord } from "../record.js";
 import { CHUNK_SIZE, type NewRow, type Tables, weigh } from "./tables.js";
@@ -31,6 +31,8 @@ export function sqlStore(call: CallShard, shards: number, maxBytes: number): Sto
   const shardOf = (name: string) => hash32(name) % shards;
 
   return {
+    consistent: true,
+
     async listCandidates(key) {
       const name = await nameOf("key", key);
       const shard = shardOf(name);

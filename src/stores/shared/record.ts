@@ -1,4 +1,4 @@
-import type { Bytes } from "./contract.js";
+import type { Bytes } from "../contract.js";
 
 // docs/stored-format.md gives the layout. Users' data is in it: any change needs a new version.
 const MAGIC = 0x464843; // "FHC"

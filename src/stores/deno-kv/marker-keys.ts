@@ -1,6 +1,6 @@
-import { encodeRecord, unreadable } from "../../record.js";
-import { inBatches } from "../batches.js";
-import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../markers.js";
+import { inBatches } from "../shared/batches.js";
+import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../shared/markers.js";
+import { encodeRecord, unreadable } from "../shared/record.js";
 import { BATCH, type DenoKvLike, decodeValue } from "./database.js";
 
 /** Each lost race means that another purge went through, and most of those do for this one too. */

@@ -1,4 +1,4 @@
-import type { Connection, SqlValue } from "./schema.js";
+import type { Connection, SqlValue } from "../shared/sql/schema.js";
 
 /** The part of `node:sqlite`'s `DatabaseSync` and `bun:sqlite`'s `Database` that the store uses. */
 export interface SqliteDatabaseLike {

@@ -1,7 +1,7 @@
 import { concat } from "../../support/concat.js";
 import type { Bytes, Candidate, Store } from "../contract.js";
-import { decodeRecord, encodeRecord, unreadable } from "../record.js";
 import { afterPurges, isKept, type Marked, type Markers } from "./markers.js";
+import { decodeRecord, encodeRecord, unreadable } from "./record.js";
 
 export interface Variant extends Marked {
   body: Bytes;

@@ -1,5 +1,5 @@
-import type { Awaitable } from "../support/handler.js";
-import type { Purge, Store } from "./contract.js";
+import type { Awaitable } from "../../support/handler.js";
+import type { Purge, Store } from "../contract.js";
 
 /** A store's three purge methods, from one function. */
 export const purgeMethods = (

@@ -1,5 +1,5 @@
-import { onWorkers } from "../../../support/runtime.js";
-import type { Bytes } from "../../contract.js";
+import { onWorkers } from "../../support/runtime.js";
+import type { Bytes } from "../contract.js";
 
 /** The part of a `Cache` that the store uses. */
 export interface CacheLike {
