@@ -2,9 +2,9 @@ import { isOurs } from "../engine/call.js";
 import type { AnyHandler } from "../engine/exchange.js";
 import { cacheInFront, type HttpCache } from "../engine/http-cache.js";
 import type { HttpCacheOptions } from "../engine/options.js";
+import { discard } from "../host/response.js";
 import { CACHE_MODES } from "../policy/request-directives.js";
 import { invalid } from "../support/options.js";
-import { discard } from "../support/response.js";
 import { inBrowser } from "../support/runtime.js";
 import { abortable, withAbortableBody } from "./abortable.js";
 

@@ -1,14 +1,12 @@
 import { marks } from "../control/marks.js";
+import { copyRequest } from "../host/request.js";
 import { type Awaitable, andThen } from "../support/handler.js";
-import { lostKeys } from "../support/request.js";
 
 function withoutRange<Req extends Request>(request: Req): Req {
   const headers = new Headers(request.headers);
   headers.delete("range");
   headers.delete("if-range");
-  const copy = new Request(request, { headers });
-  for (const key of lostKeys(request, copy)) Object.defineProperty(copy, key, { value: Reflect.get(request, key) });
-  return copy as Req;
+  return copyRequest(request, { headers });
 }
 
 /** Renders without the request's `Range`, since the handler cannot judge `If-Range` by validators that it never sees. */

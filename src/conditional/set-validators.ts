@@ -1,6 +1,6 @@
 import { formatHttpDate } from "../headers/http-date.js";
+import { editable, isHelperTarget } from "../host/response.js";
 import { checkKeys, invalid } from "../support/options.js";
-import { editable, isHelperTarget } from "../support/response.js";
 import { takesValidators } from "./preconditions.js";
 import { listRecords, newestUpdate, type Records, readField } from "./records.js";
 import { shortHash } from "./sha-256.js";

@@ -2,11 +2,11 @@ import { addFallback } from "../control/fallback.js";
 import { innerFields, own } from "../control/layers.js";
 import { mark, tick } from "../control/marks.js";
 import { formatHttpDate, parseHttpDate } from "../headers/http-date.js";
+import { impliedType } from "../host/implied-type.js";
+import { copyResponse, discard, isOrdinary, standFor } from "../host/response.js";
 import { digest } from "../support/digest.js";
 import { andThen, checkHandler, checkRequest, type Handler } from "../support/handler.js";
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
-import { discard, isOrdinary } from "../support/response.js";
-import { runsOn } from "../support/runtime.js";
 import { type ETagStore, trackChanges } from "./etag-store.js";
 import { notModifiedFields } from "./not-modified.js";
 import { evaluatePreconditions, isRead } from "./preconditions.js";
@@ -28,17 +28,6 @@ export interface ETagOptions {
 const SHORT_BODY = 2048;
 const ENDLESS = /^(text\/event-stream|multipart\/x-mixed-replace)/i;
 
-/** Bun gives a string body its type only as it sends it, and a body that has been read is a string no longer. */
-function keepImpliedType(headers: Headers, content: Uint8Array): void {
-  if (!content.length || headers.has("content-type") || !runsOn(/^Bun/)) return;
-  try {
-    new TextDecoder("utf-8", { fatal: true }).decode(content);
-    headers.set("content-type", "text/plain;charset=utf-8");
-  } catch {
-    // Not text, so Bun's default for bytes is right.
-  }
-}
-
 /** The response, or the 304 or 412 that stands for it. */
 function answer(request: Request, response: Response): Response {
   const { headers } = response;
@@ -52,7 +41,7 @@ function answer(request: Request, response: Response): Response {
   const kept = notModifiedFields(headers);
   // A 412 is an error: it has no validators, and must not get the content's lifetime.
   const fields = status === 304 ? kept : kept.filter(([name]) => /^(set-cookie|vary|access-control-)/.test(name));
-  return new Response(null, { status, headers: fields });
+  return standFor(response, new Response(null, { status, headers: fields }));
 }
 
 /**
@@ -77,8 +66,9 @@ export function withETag<
     const { body } = response;
     if (body?.locked) return response;
     const content = body ? await readBody(body, maxBodySize) : new Uint8Array();
-    const result = new Response(body && content, response);
-    if (content instanceof Uint8Array) keepImpliedType(result.headers, content);
+    const result = copyResponse(response, body && content);
+    const type = content instanceof Uint8Array && impliedType(result.headers, content);
+    if (type) result.headers.set("content-type", type);
     // A handler may leave the body out for HEAD, and that is not the content of the GET.
     if (content instanceof Uint8Array && (content.length || request.method !== "HEAD")) {
       const hash = content.length > SHORT_BODY ? (await digest(content)).slice(0, HASH_LENGTH) : shortHash(content);

@@ -1,8 +1,8 @@
 import { type Directives, parseCacheControl, toDirectiveSet } from "../headers/cache-control.js";
 import { type DirectiveSet, mergeSets } from "../headers/directive-set.js";
 import { formatHttpDate } from "../headers/http-date.js";
+import { editable, isHelperTarget, isOrdinary } from "../host/response.js";
 import { type Duration, toSeconds } from "../support/duration.js";
-import { editable, isHelperTarget, isOrdinary } from "../support/response.js";
 import { addLayer, CACHE_CONTROL, intact } from "./layers.js";
 import { type Fields, mark, marks } from "./marks.js";
 import { restrictions } from "./merge.js";

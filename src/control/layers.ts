@@ -1,5 +1,5 @@
 import { type DirectiveSet, formatSet } from "../headers/directive-set.js";
-import { editable } from "../support/response.js";
+import { copyResponse, editable } from "../host/response.js";
 import { type Fields, marks } from "./marks.js";
 import { directivesOf, restrictions, stack } from "./merge.js";
 
@@ -24,7 +24,7 @@ export function innerFields(request: Request, response: Response, since: number)
 /** A response for a wrapper to write on. A 204 or a redirect may be a constant that serves other requests too. */
 export function own(response: Response): Response {
   response = editable(response);
-  return /^(204|3)/.test(response.status as never) && !response.body ? new Response(null, response) : response;
+  return /^(204|3)/.test(response.status as never) && !response.body ? copyResponse(response, null) : response;
 }
 
 /** Adds a layer to the field `target`, in `fields` and on the response. */

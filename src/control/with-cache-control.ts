@@ -1,9 +1,9 @@
 import { type Directives, toDirectiveSet } from "../headers/cache-control.js";
 import { formatSet } from "../headers/directive-set.js";
 import { isToken } from "../headers/list.js";
+import { isOrdinary } from "../host/response.js";
 import { type Awaitable, andThen, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
-import { isOrdinary } from "../support/response.js";
 import { addLayer, CACHE_CONTROL, innerFields, isReusable, own } from "./layers.js";
 import { mark, tick } from "./marks.js";
 import { restrictions } from "./merge.js";

@@ -1,6 +1,6 @@
 import { forgetLayers } from "../control/marks.js";
+import { editable, isOrdinary } from "../host/response.js";
 import { lostKeys } from "../support/request.js";
-import { editable, isOrdinary } from "../support/response.js";
 import { inBrowser, runsOn } from "../support/runtime.js";
 import { checkCoding, isCheckable } from "./content-coding.js";
 import type { AnyHandler, Exchange } from "./exchange.js";

@@ -1,9 +1,9 @@
+import { isOrdinary } from "../host/response.js";
 import { CACHE_MODES, readRequestDirectives } from "../policy/request-directives.js";
 import type { Bytes } from "../stores/contract.js";
 import { digest } from "../support/digest.js";
 import { type Awaitable, checkRequest, isPromise } from "../support/handler.js";
 import { isBodyTaken } from "../support/request.js";
-import { isOrdinary } from "../support/response.js";
 import { CONDITIONS } from "./ask.js";
 import { bypass } from "./bypass.js";
 import { capture } from "./capture.js";

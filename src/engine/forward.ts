@@ -1,6 +1,6 @@
+import { discard } from "../host/response.js";
 import { isErrorStatus } from "../policy/reuse.js";
 import { isPromise } from "../support/handler.js";
-import { discard } from "../support/response.js";
 import { ask } from "./ask.js";
 import { isOurs } from "./call.js";
 import { emit } from "./events.js";

@@ -1,5 +1,5 @@
+import { discard } from "../host/response.js";
 import { fieldValue, updatedFields } from "../policy/stored-fields.js";
-import { discard } from "../support/response.js";
 import { contradicts } from "./ask.js";
 import { commit } from "./commit.js";
 import { assess, draft } from "./draft.js";

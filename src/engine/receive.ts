@@ -1,10 +1,10 @@
 import { notModifiedFields } from "../conditional/not-modified.js";
 import { evaluatePreconditions } from "../conditional/preconditions.js";
 import { formatHttpDate } from "../headers/http-date.js";
+import { discard } from "../host/response.js";
 import type { Freshness } from "../policy/freshness.js";
 import type { Bytes } from "../stores/contract.js";
 import type { Awaitable } from "../support/handler.js";
-import { discard } from "../support/response.js";
 import { label } from "./call.js";
 import { commit, compresses, decline, verify } from "./commit.js";
 import { MIN_COMPRESSED_SIZE, variesOnCoding } from "./content-coding.js";

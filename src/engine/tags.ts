@@ -1,6 +1,6 @@
 import { formatCacheTags } from "../headers/cache-tag.js";
+import { editable, isHelperTarget } from "../host/response.js";
 import { invalid } from "../support/options.js";
-import { editable, isHelperTarget } from "../support/response.js";
 
 /** The tags as they are stored: without repeats, and well-formed, since they travel as UTF-8. */
 export function checkTags(tags: readonly string[]): string[] {

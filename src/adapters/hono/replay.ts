@@ -1,5 +1,5 @@
 import type { Context, ExecutionContext, Next } from "hono";
-import { discard, isOrdinary } from "../../support/response.js";
+import { discard, isOrdinary } from "../../host/response.js";
 import { reset, runInside, setResponse } from "./context.js";
 
 /** `app.fetch`, whatever the app's bindings. */

@@ -1,4 +1,4 @@
-import { discard } from "../../support/response.js";
+import { discard } from "../../host/response.js";
 import { sleep } from "../shared/batches.js";
 import { coalesce } from "../shared/coalesce.js";
 import { covers, EVERYTHING, type Marker, merge, newMarker } from "../shared/markers.js";

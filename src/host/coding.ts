@@ -1,0 +1,78 @@
+// `fetch` decodes a body but leaves the wire's Content-Encoding and Content-Length, and does not say whether it did.
+
+import { runtime, undiciVersion } from "./runtime.js";
+
+/** The longest stated length that is worth reading up to, to compare it with the body's. */
+const MEASURABLE = 2 ** 16;
+
+/** Whether this host's `fetch` decodes a coding. `"usually"` where an option or a request field can stop it. */
+export function fetchDecodes(coding: string, status: number): boolean | "usually" {
+  const host = runtime();
+  if (host === "workerd") return /^(gzip|br)$/.test(coding) && "usually";
+  // Deno decodes nothing for a request with a Range.
+  if (host === "deno") return status !== 206 && /^(gzip|br)$/i.test(coding) && "usually";
+  if (host === "bun" || host === "unknown")
+    return /^((x-)?gzip|br|deflate|zstd)(, *identity)?$/i.test(coding) && "usually";
+  // Node's `fetch` learned zstd with undici 7, in Node 24.
+  if (/zstd/i.test(coding) && Number.parseInt(undiciVersion() as string, 10) < 7) return false;
+  return /^(((x-)?gzip|br|deflate|zstd)(, *|$))+$/i.test(coding);
+}
+
+/** The name of a label's one coding, or `""` for none. */
+export const codingOf = (headers: Headers): string =>
+  (headers.get("content-encoding") ?? "").toLowerCase().replace(/^x-|, *identity$/g, "");
+
+/** Whether the bytes start as text does in any encoding: without control characters, or with UTF-16's mark. */
+const startsAsText = (bytes: Uint8Array): boolean =>
+  /^(\xff\xfe|\xfe\xff|[\t\n\f\r -\xff]*$)/.test(String.fromCharCode(...bytes.subarray(0, 512)));
+
+/** False where the first bytes show that a body is not in this coding. Brotli and raw deflate have no signature. */
+export function mayBeCoded(start: Uint8Array, coding: string): boolean {
+  const [first, second] = start;
+  if (coding === "gzip") return first === 0x1f && (second ?? 0x8b) === 0x8b;
+  // A frame, or a skippable one (RFC 8878 §3.1).
+  if (coding === "zstd")
+    return first === 0x28 ? (second ?? 0xb5) === 0xb5 : second === 0x2a && (first as number) >> 4 === 5;
+  return !startsAsText(start);
+}
+
+/** Whether a fetched body is still in the coding of its label. It reads a little of `sample`, and never rejects. */
+export async function isStillCoded(sample: ReadableStream<Uint8Array>, headers: Headers): Promise<boolean> {
+  const coding = codingOf(headers);
+  const type = headers.get("content-type") ?? "";
+  const stated = Number(headers.get("content-length"));
+  const reader = sample.getReader();
+  try {
+    let { value } = await reader.read();
+    if (!value || !mayBeCoded(value, coding)) return false;
+    if (!stated || stated > MEASURABLE) {
+      // Decoded content can look coded too: an archive has the signature, and any binary type lacks text.
+      return /gzip|zstd/.test(coding) ? !/zip|zstd|tar/.test(type) : /^text|json|xml|script/.test(type);
+    }
+    let size = 0;
+    for (; value && size <= stated; { value } = await reader.read()) size += value.length;
+    return size === stated;
+  } catch {
+    // The client meets the failure when it reads.
+    return false;
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}
+
+export const decoderFor = (coding: string): DecompressionStream =>
+  new DecompressionStream((coding === "br" ? "brotli" : coding) as CompressionFormat);
+
+/** A fetched body, decoded whether or not `fetch` did so. */
+export function ensureDecoded(body: ReadableStream<Uint8Array<ArrayBuffer>>, headers: Headers): ReadableStream {
+  const [sample, whole] = body.tee();
+  const { readable, writable } = new TransformStream();
+  isStillCoded(sample, headers)
+    .then((coded) => (coded ? whole.pipeThrough(decoderFor(codingOf(headers))) : whole))
+    .then(
+      (decoded) => decoded.pipeTo(writable),
+      (error) => writable.abort(error),
+    )
+    .catch(() => {});
+  return readable;
+}
