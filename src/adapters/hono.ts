@@ -1,7 +1,7 @@
 import type { Context, Env, MiddlewareHandler, Next } from "hono";
 import { isUpgrade } from "../conditional/preconditions.js";
 import type { Time } from "../conditional/time.js";
-import { type ETagOptions, withETag } from "../conditional/with-etag.js";
+import { type ETagOptions, tagResponses } from "../conditional/with-etag.js";
 import { withLastModified } from "../conditional/with-last-modified.js";
 import { type CacheControlOptions, withCacheControl } from "../control/with-cache-control.js";
 import { isOurs } from "../engine/call.js";
@@ -121,8 +121,9 @@ export function cacheControl<E extends Env = Env, Path extends string = string>(
  *
  * @example app.use(etag());
  */
-export function etag(options?: ETagOptions): MiddlewareHandler {
-  return conditional(withETag(runInside, options));
+export function etag(options: ETagOptions = {}): MiddlewareHandler {
+  // Hono throws on a second `next()`.
+  return conditional(tagResponses(runInside, options, { repeatable: false }));
 }
 
 /**

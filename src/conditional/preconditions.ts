@@ -8,6 +8,11 @@ export interface Representation {
   lastModified?: number;
   /** The representation's `Date`. `lastModified` is a strong validator only if earlier (RFC 9110 §8.8.2.2). */
   date?: number;
+  /**
+   * The content may have changed since `lastModified`, as with a new template, so only the tag shows that a copy is
+   * current. Default: whether the tag is one that `freshWhen` made with a variant.
+   */
+  changesUndated?: boolean;
   /** There is no current representation, so `*` does not match. */
   absent?: boolean;
 }
@@ -16,6 +21,12 @@ export interface Representation {
 export type Precondition = 304 | 412 | "ignore-range" | undefined;
 
 type Comparison = (sent: string, current: string) => boolean;
+
+/** A tag of `freshWhen` with `template` or `vary`. It tells a cache or `withETag` outside what the date leaves out. */
+const VARIANT_TAG = /"[\w-]{20}\.[\w-]{20}"$/;
+
+/** These select no representation (RFC 9110 §13.2.1). */
+const UNCONDITIONAL_METHODS = ["OPTIONS", "TRACE", "CONNECT"];
 
 export const isRead = (method: string): boolean => method === "GET" || method === "HEAD" || method === "QUERY";
 
@@ -27,12 +38,11 @@ export const takesValidators = (status: number): boolean => status < 300 || stat
 export function evaluatePreconditions(
   method: string,
   headers: Headers,
-  { etag, lastModified, date, absent }: Representation,
+  { etag, lastModified, date, changesUndated, absent }: Representation,
   ifMatch: Comparison = strongMatch,
 ): Precondition {
   const reads = isRead(method);
-  // These select no representation (§13.2.1).
-  if (!reads && /^(OPTIONS|TRACE|CONNECT)$/.test(method)) return;
+  if (!reads && UNCONDITIONAL_METHODS.includes(method)) return;
   const matches = (name: string, compare: Comparison): boolean | undefined => {
     const value = headers.get(name);
     if (value === null) return;
@@ -44,13 +54,17 @@ export function evaluatePreconditions(
     const since = parseHttpDate(headers.get(name));
     return since === undefined || lastModified === undefined ? undefined : lastModified > since;
   };
+  const dateSuffices = () => !(changesUndated ?? VARIANT_TAG.test(etag ?? ""));
 
   if (!(matches("if-match", ifMatch) ?? !modifiedSince("if-unmodified-since"))) return 412;
-  if (matches("if-none-match", weakMatch) ?? (reads && modifiedSince("if-modified-since") === false)) {
+  if (
+    matches("if-none-match", weakMatch) ??
+    (reads && modifiedSince("if-modified-since") === false && dateSuffices())
+  ) {
     return reads ? 304 : 412;
   }
   const ifRange = reads && headers.has("range") ? headers.get("if-range") : null;
   if (ifRange === null || (etag && strongMatch(ifRange, etag))) return;
-  const strongDate = lastModified !== undefined && lastModified < (date ?? Infinity);
+  const strongDate = lastModified !== undefined && lastModified < (date ?? Infinity) && dateSuffices();
   return strongDate && parseHttpDate(ifRange) === lastModified ? undefined : "ignore-range";
 }

@@ -15,14 +15,19 @@ export function listRecords(name: string, records: Records): Row[] {
 
 /** The first of the fields that the record has, and its value. The error leaves out the record, which may be secret. */
 export function readField(record: Row, ...fields: string[]): [field: string, value: unknown] {
-  const field = fields.find((name) => record[name] !== undefined);
+  const field = fields.find((name) => record[name] != null) ?? fields.find((name) => record[name] === null);
   if (field === undefined) invalid("A record", `an object with the field ${fields.join(" or ")}`, Object.keys(record));
   return [field, record[field]];
 }
 
-/** Epoch milliseconds of the latest change, or `undefined` for an empty list. */
+const TIME_FIELDS = ["updatedAt", "updated_at"];
+
+/** Whether the record says when it last changed. A column that was never set is `null`. */
+export const isDated = (record: Row): boolean => TIME_FIELDS.some((name) => record[name] != null);
+
+/** Epoch milliseconds of the latest change, or `undefined` for an empty list. It throws for a record with no time. */
 export function newestUpdate(records: Row[], field?: string): number | undefined {
-  const fields = field === undefined ? ["updatedAt", "updated_at"] : [field];
+  const fields = field === undefined ? TIME_FIELDS : [field];
   let newest: number | undefined;
   for (const record of records) newest = Math.max(newest ?? -Infinity, toEpoch(...readField(record, ...fields)));
   return newest;

@@ -1,4 +1,5 @@
-import { marks } from "../control/marks.js";
+import { enclose } from "../control/enclosure.js";
+import { adoptMarks } from "../control/marks.js";
 import { copyRequest } from "../host/request.js";
 import { type Awaitable, andThen } from "../support/handler.js";
 
@@ -10,15 +11,15 @@ function withoutRange<Req extends Request>(request: Req): Req {
 }
 
 /** Renders without the request's `Range`, since the handler cannot judge `If-Range` by validators that it never sees. */
-export function renderWhole<Req extends Request, Res>(
+export function renderWhole<Req extends Request, Res extends Response | undefined>(
   request: Req,
   render: (request: Req) => Awaitable<Res>,
 ): Awaitable<Res> {
   if (request.method !== "GET") return render(request);
   const copy = withoutRange(request);
-  return andThen(render(copy), (response) => {
-    const layers = marks.get(copy);
-    if (layers) marks.set(request, layers);
+  const answer = enclose(copy, () => render(copy));
+  return andThen(answer, (response) => {
+    adoptMarks(request, copy);
     return response;
   });
 }

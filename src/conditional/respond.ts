@@ -1,6 +1,8 @@
+import { restartClock } from "../control/clock.js";
+import { enclose, handOutwards } from "../control/enclosure.js";
 import { addFallback } from "../control/fallback.js";
 import { addLayer, innerFields, isReusable, own } from "../control/layers.js";
-import { mark, tick } from "../control/marks.js";
+import { tick, wasSentStale } from "../control/marks.js";
 import { restrictions } from "../control/merge.js";
 import { formatSet } from "../headers/directive-set.js";
 import { formatHttpDate } from "../headers/http-date.js";
@@ -32,9 +34,12 @@ export function describe(request: Request, response: Response, current: Current,
   }
   if (directives) {
     const set = isReusable(status) ? directives : restrictions(directives);
-    if (set === directives || formatSet(set)) addLayer(result, fields, set);
+    if (set === directives || formatSet(set)) {
+      const field = addLayer(result, fields, set);
+      if (!wasSentStale(request, since)) restartClock(result, set, field);
+    }
   }
-  mark(request, fields);
+  handOutwards(request, result, fields);
   return result;
 }
 
@@ -56,7 +61,8 @@ export function respond<Req extends Request, Res extends Response | undefined>(
   if (early) return early as Res;
   if (!isRead(request.method)) return render(request);
   const since = tick;
-  return andThen(outcome === "ignore-range" ? renderWhole(request, render) : render(request), (response) =>
+  const answer = outcome === "ignore-range" ? renderWhole(request, render) : enclose(request, () => render(request));
+  return andThen(answer, (response) =>
     isOrdinary(response) ? (describe(request, response, current, since) as Res) : response,
   );
 }

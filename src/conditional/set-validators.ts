@@ -2,7 +2,7 @@ import { formatHttpDate } from "../headers/http-date.js";
 import { editable, isHelperTarget } from "../host/response.js";
 import { checkKeys, invalid } from "../support/options.js";
 import { takesValidators } from "./preconditions.js";
-import { listRecords, newestUpdate, type Records, readField } from "./records.js";
+import { isDated, listRecords, newestUpdate, type Records, readField } from "./records.js";
 import { shortHash } from "./sha-256.js";
 import { encodeTagInput } from "./tag-input.js";
 import { toLastModified } from "./time.js";
@@ -31,7 +31,8 @@ export function setValidators(response: Response, records: Records, options: Set
   if (!isHelperTarget(response) || !takesValidators(response.status)) return response;
 
   const list = listRecords("records", records);
-  const updatedAt = newestUpdate(list, updatedAtField);
+  const tagAlone = etagField !== undefined && updatedAtField === undefined && !list.every(isDated);
+  const updatedAt = tagAlone ? undefined : newestUpdate(list, updatedAtField);
   let etag: string | undefined;
   if (etagField !== undefined) {
     const values = list.map((record) => readField(record, etagField)[1]);

@@ -8,6 +8,8 @@ import { invalid } from "../support/options.js";
 export type Time = Date | string | number | bigint;
 
 const ISO = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:[.,](\d+))? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?)?$/i;
+/** A date as cookies have it, such as `Thu, 18-Aug-2050 02:01:18 GMT`. No field may be so written, but a record may. */
+const COOKIE_DATE = /^(\w{3})\w*, (\d\d)[ -](\w{3})[ -](\d{4}) /;
 const YEAR_0 = -62167219200000;
 const YEAR_10000 = 253402300800000;
 
@@ -19,7 +21,7 @@ function read(time: unknown): number | undefined {
   // Drivers give 64-bit columns as text. Fewer digits are more likely a year or a compact date.
   if (/^\d{9,}(\.\d+)?$/.test(time)) return read(Number(time));
   const match = ISO.exec(time);
-  if (!match) return parseHttpDate(time);
+  if (!match) return parseHttpDate(time.replace(COOKIE_DATE, "$1, $2 $3 $4 "));
   const [, day, minute = "00:00", second = ":00", fraction = "", zoneHour = "+00", zoneMinute = "00"] = match;
   // Some engines roll 31 February over into March.
   if (!new Date(`${day}T00:00:00Z`).toJSON()?.startsWith(day as string)) return;

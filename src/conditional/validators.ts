@@ -5,7 +5,7 @@ import { isToken, parseNames } from "../headers/list.js";
 import { checkRequest } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
 import type { Representation } from "./preconditions.js";
-import { listRecords, newestUpdate, type Records } from "./records.js";
+import { isDated, listRecords, newestUpdate, type Records } from "./records.js";
 import { shortHash } from "./sha-256.js";
 import { encodeTagInput } from "./tag-input.js";
 import { type Time, toEpoch, toLastModified } from "./time.js";
@@ -14,7 +14,7 @@ import { type Time, toEpoch, toLastModified } from "./time.js";
 export interface Validators {
   /**
    * One record or a list. All its fields enter the `ETag`, and the newest `updatedAt` (or `updated_at`) is
-   * `Last-Modified`. `null` says that the resource does not exist.
+   * `Last-Modified`, if every record has one. `null` says that the resource does not exist.
    */
   record?: Records | null;
   /** The same as `weakEtag`. */
@@ -25,8 +25,11 @@ export interface Validators {
   strongEtag?: unknown;
   /** The time of the last change, in place of the record's. */
   lastModified?: Time | null;
-  /** A build id or a template's text, mixed into the `ETag` so that a deployment changes it. */
-  template?: string;
+  /**
+   * A build id or a template's text, mixed into the `ETag` so that a deployment changes it. No date shows that change,
+   * so `If-Modified-Since` alone then gets no 304. `false` is none.
+   */
+  template?: string | false;
   /** Request headers whose values enter the `ETag` and whose names go in `Vary`. */
   vary?: string | readonly string[];
   /** Makes the fallback `public, no-cache`, and adds `public` to a lifetime in `cacheControl`. Default: `false`. */
@@ -68,8 +71,9 @@ function toDirectives({ cacheControl, public: isPublic }: Validators): Directive
 export function resolveValidators(request: Request, validators: Validators): Current {
   checkRequest(request);
   checkKeys("validators", validators, KEYS);
-  const { record, lastModified, template, public: isPublic = false } = validators;
-  if (template !== undefined && typeof template !== "string") invalid("template", "a string", template);
+  const { record, lastModified, public: isPublic = false } = validators;
+  const template = validators.template === false ? undefined : validators.template;
+  if (template !== undefined && typeof template !== "string") invalid("template", "a string or false", template);
   if (typeof isPublic !== "boolean") invalid("public", "a boolean", isPublic);
   const given = TAG_KEYS.filter((key) => validators[key] !== undefined);
   if (given.length > 1) invalid("validators", "given only one of etag, weakEtag and strongEtag", given);
@@ -80,7 +84,10 @@ export function resolveValidators(request: Request, validators: Validators): Cur
   // A lookup has just found nothing.
   if (record == null && "record" in validators) return { ...common, absent: true };
   const records = record == null ? [] : listRecords("record", record);
-  const updatedAt = lastModified == null ? newestUpdate(records) : toEpoch("lastModified", lastModified);
+  const updatedAt =
+    lastModified == null ? newestUpdate(records.filter(isDated)) : toEpoch("lastModified", lastModified);
+  // One record without a time may have changed after all the others.
+  const hasDate = updatedAt !== undefined && (lastModified != null || records.every(isDated));
   let version = tagKey ? encodeTagInput(tagKey, validators[tagKey]) : "";
   if (record != null) version += `;${encodeTagInput("record", record)}`;
   // A model's getter or `toJSON` may keep its time out of the encoding.
@@ -98,6 +105,7 @@ export function resolveValidators(request: Request, validators: Validators): Cur
   return {
     ...common,
     etag: version && `${tagKey === "strongEtag" ? "" : "W/"}"${shortHash(version)}${variant}"`,
-    lastModified: updatedAt === undefined ? undefined : toLastModified(updatedAt),
+    lastModified: hasDate ? toLastModified(updatedAt) : undefined,
+    changesUndated: template !== undefined,
   };
 }

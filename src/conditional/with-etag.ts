@@ -1,6 +1,7 @@
+import { handOutwards } from "../control/enclosure.js";
 import { addFallback } from "../control/fallback.js";
 import { innerFields, own } from "../control/layers.js";
-import { mark, tick } from "../control/marks.js";
+import { tick } from "../control/marks.js";
 import { formatHttpDate, parseHttpDate } from "../headers/http-date.js";
 import { impliedType } from "../host/implied-type.js";
 import { copyResponse, discard, isOrdinary, standFor } from "../host/response.js";
@@ -8,10 +9,10 @@ import { digest } from "../support/digest.js";
 import { andThen, checkHandler, checkRequest, type Handler } from "../support/handler.js";
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
 import { type ETagStore, trackChanges } from "./etag-store.js";
-import { notModifiedFields } from "./not-modified.js";
+import { notModifiedFrom } from "./not-modified.js";
 import { evaluatePreconditions, isRead } from "./preconditions.js";
+import { guardRanges } from "./range-guard.js";
 import { readBody } from "./read-body.js";
-import { renderWhole } from "./render-whole.js";
 import { HASH_LENGTH, shortHash } from "./sha-256.js";
 
 /** Options of `withETag`. */
@@ -28,6 +29,10 @@ export interface ETagOptions {
 const SHORT_BODY = 2048;
 const ENDLESS = /^(text\/event-stream|multipart\/x-mixed-replace)/i;
 
+/** A 412 is an error: it has no validators, and must not get the content's lifetime. */
+const belongsOnError = (name: string): boolean =>
+  name === "set-cookie" || name === "vary" || name.startsWith("access-control-");
+
 /** The response, or the 304 or 412 that stands for it. */
 function answer(request: Request, response: Response): Response {
   const { headers } = response;
@@ -38,9 +43,8 @@ function answer(request: Request, response: Response): Response {
   const status = evaluatePreconditions(request.method, request.headers, { etag, lastModified });
   if (typeof status !== "number") return response;
   discard(response);
-  const kept = notModifiedFields(headers);
-  // A 412 is an error: it has no validators, and must not get the content's lifetime.
-  const fields = status === 304 ? kept : kept.filter(([name]) => /^(set-cookie|vary|access-control-)/.test(name));
+  if (status === 304) return notModifiedFrom(response);
+  const fields = [...headers].filter(([name]) => belongsOnError(name));
   return standFor(response, new Response(null, { status, headers: fields }));
 }
 
@@ -53,6 +57,15 @@ export function withETag<
   Req extends Request = Request,
   Res extends Response | undefined = Response,
 >(handler: Handler<Args, Req, Res>, options: ETagOptions = {}): Handler<Args, Req, Res> {
+  return tagResponses(handler, options, { repeatable: true });
+}
+
+/** `withETag`, also for a handler that is not `repeatable`: one that can be called only once for a request. */
+export function tagResponses<Args extends unknown[], Req extends Request, Res extends Response | undefined>(
+  handler: Handler<Args, Req, Res>,
+  options: ETagOptions,
+  { repeatable }: { repeatable: boolean },
+): Handler<Args, Req, Res> {
   checkHandler(handler);
   checkKeys("options", options, ["weak", "store", "maxBodySize"]);
   const { weak = false, store, maxBodySize = 10 * 2 ** 20 } = options;
@@ -60,7 +73,7 @@ export function withETag<
   positiveInteger("maxBodySize", maxBodySize);
   if (store !== undefined) checkMethods("store", "an object with get and set", store, ["get", "set"]);
   const changedAt = store && trackChanges(store);
-  const ownTag = new RegExp(`"[\\w-]{${HASH_LENGTH}}"`);
+  const renderGuarded = guardRanges({ addsDates: store !== undefined, repeatable });
 
   async function addTag(request: Request, response: Response): Promise<Response> {
     const { body } = response;
@@ -92,25 +105,19 @@ export function withETag<
     !ENDLESS.test(headers.get("content-type") ?? "") &&
     !(Number(headers.get("content-length")) > maxBodySize);
 
-  /** Whether a range depends on a validator that may be this wrapper's, which only the whole body can confirm. */
-  const guardsRange = ({ headers }: Request) =>
-    headers.has("range") &&
-    (ownTag.test(`${headers.get("if-range")}${headers.get("if-match")}`) ||
-      (!!store && parseHttpDate(headers.get("if-range")) !== undefined));
-
   return (request, ...args) => {
     checkRequest(request);
     if (!isRead(request.method)) return handler(request, ...args);
     const since = tick;
     const render = (forwarded: Req) => handler(forwarded, ...args);
-    return andThen(guardsRange(request) ? renderWhole(request, render) : render(request), (response) => {
+    return andThen(renderGuarded(request, render), (response) => {
       if (!isOrdinary(response) || response.status > 299) return response;
       const fields = innerFields(request, response, since);
       const ours = own(response);
       const tagged = isHashable(ours) ? addTag(request, ours) : ours;
       return andThen(changedAt ? andThen(tagged, (result) => addDate(request, result)) : tagged, (result) => {
         addFallback(request, result, fields);
-        mark(request, fields);
+        handOutwards(request, result, fields);
         return answer(request, result) as Res;
       });
     });

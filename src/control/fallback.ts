@@ -1,6 +1,6 @@
 import { mergeSets } from "../headers/directive-set.js";
 import { CREDENTIAL_HEADERS } from "../support/credentials.js";
-import { addLayer, CACHE_CONTROL } from "./layers.js";
+import { addLayer, CACHE_CONTROL, innerFields } from "./layers.js";
 import type { Fields } from "./marks.js";
 import { statesReuse } from "./merge.js";
 
@@ -16,6 +16,16 @@ export function addFallback(request: Request, response: Response, fields: Fields
     layered: inner?.layered ?? {},
     kept: !isPublic && CREDENTIAL_HEADERS.some((name) => request.headers.has(name)) ? "private" : null,
     fallback: (set) => (statesReuse(set) || set["no-store"] ? set : mergeSets(directives, set)),
+    unrendered: response.status === 304,
   };
   addLayer(response, fields, {});
+}
+
+/**
+ * Whether the response is a 304 that skipped rendering, with nothing but the fallback in its `Cache-Control`. That is
+ * then no statement about the stored response. Call the handler through `enclose`, and this before `forgetLayers`.
+ */
+export function isUnrenderedFallback(request: Request, response: Response): boolean {
+  const field = response.status === 304 ? innerFields(request, response, 0)[CACHE_CONTROL] : undefined;
+  return !!field?.unrendered && Object.keys(field.layered).length === 0;
 }

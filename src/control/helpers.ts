@@ -1,32 +1,39 @@
 import { type Directives, parseCacheControl, toDirectiveSet } from "../headers/cache-control.js";
 import { type DirectiveSet, mergeSets } from "../headers/directive-set.js";
+import { parseDirectives } from "../headers/directives.js";
 import { formatHttpDate } from "../headers/http-date.js";
 import { editable, isHelperTarget, isOrdinary } from "../host/response.js";
 import { type Duration, toSeconds } from "../support/duration.js";
+import { restartClock } from "./clock.js";
 import { addLayer, CACHE_CONTROL, intact } from "./layers.js";
 import { type Fields, mark, marks } from "./marks.js";
 import { restrictions } from "./merge.js";
 
-const TARGETED = /.-cache-control$|^surrogate-control$/;
+const isTargeted = (name: string): boolean => name.endsWith("-cache-control") || name === "surrogate-control";
 
-const read = (response: Response, name: string): DirectiveSet => {
-  const { extensions, ...known } = parseCacheControl(response.headers.get(name));
+function read(response: Response, name: string): DirectiveSet {
+  const text = response.headers.get(name);
+  const { extensions, ...known } = parseCacheControl(text);
   // Another's extension may be spelt nearly as a known directive is, which `toDirectiveSet` would refuse.
   const others = Object.entries(extensions ?? {}) as [string, string | true][];
-  return { ...toDirectiveSet(known), ...Object.fromEntries(others) };
-};
+  // `must-revalidate` also permits sharing (RFC 9111 §3.5), so a malformed one is not written anew as a valid one.
+  const asWritten = parseDirectives(text).filter(([directive]) => directive === "must-revalidate");
+  return { ...toDirectiveSet(known), ...Object.fromEntries([...others, ...asWritten]) };
+}
 
-/** Writes the whole header anew. So of two helpers, the later wins. */
-function rewrite(response: Response, set: DirectiveSet, replace?: boolean): Response {
+/** Writes the whole header anew, so of two helpers the later wins. `stated` is the part of `set` that the caller gave. */
+function rewrite(response: Response, set: DirectiveSet, replace?: boolean, stated = set): Response {
   if (!isHelperTarget(response)) return response;
   const result = editable(response);
   const fields: Fields = { [CACHE_CONTROL]: { layered: {} } };
   if (set.private || set["no-store"]) {
     // A helper has no request by which to know the layers' targeted fields, so it restricts them all.
-    for (const [name] of result.headers) if (TARGETED.test(name)) fields[name] = { layered: read(result, name) };
+    for (const [name] of result.headers) if (isTargeted(name)) fields[name] = { layered: read(result, name) };
   }
-  addLayer(result, fields, set, replace);
-  mark(result, { [CACHE_CONTROL]: fields[CACHE_CONTROL] } as Fields);
+  const field = addLayer(result, fields, set, replace);
+  // Without `Age`, the `Date` may be the caller's own.
+  if (result.headers.has("age")) restartClock(result, stated, field);
+  mark(result, { [CACHE_CONTROL]: field });
   return result;
 }
 
@@ -47,7 +54,7 @@ export function mergeCacheControl(response: Response, directives: Directives): R
   if (!isHelperTarget(response)) return response;
   const earlier = intact(response, marks.get(response)?.[0])[CACHE_CONTROL];
   const under = earlier?.layered ?? read(response, CACHE_CONTROL);
-  return rewrite(response, mergeSets(over["no-store"] ? restrictions(under) : under, over), earlier?.final);
+  return rewrite(response, mergeSets(over["no-store"] ? restrictions(under) : under, over), earlier?.final, over);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { type DirectiveSet, formatSet } from "../headers/directive-set.js";
 import { copyResponse, editable } from "../host/response.js";
-import { type Fields, marks } from "./marks.js";
+import { type Field, type Fields, marks } from "./marks.js";
 import { directivesOf, restrictions, stack } from "./merge.js";
 
 export const CACHE_CONTROL = "cache-control";
@@ -24,19 +24,22 @@ export function innerFields(request: Request, response: Response, since: number)
 /** A response for a wrapper to write on. A 204 or a redirect may be a constant that serves other requests too. */
 export function own(response: Response): Response {
   response = editable(response);
-  return /^(204|3)/.test(response.status as never) && !response.body ? copyResponse(response, null) : response;
+  const { status } = response;
+  const mayBeConstant = status === 204 || (status >= 300 && status < 400);
+  return mayBeConstant && !response.body ? copyResponse(response, null) : response;
 }
 
-/** Adds a layer to the field `target`, in `fields` and on the response. */
+/** Adds a layer to the field `target`, in `fields` and on the response, and returns that field. */
 export function addLayer(
   response: Response,
   fields: Fields,
   set: DirectiveSet,
   replace?: boolean,
   target = CACHE_CONTROL,
-): void {
+): Field {
   const fieldOf = (name: string) => fields[name] ?? { layered: {}, kept: response.headers.get(name) };
-  fields[target] = stack(fieldOf(target), set, replace);
+  const stacked = stack(fieldOf(target), set, replace);
+  fields[target] = stacked;
   for (const name in fields) {
     const field = fieldOf(name);
     let directives = directivesOf(field);
@@ -51,4 +54,5 @@ export function addLayer(
     if (field.text) response.headers.set(name, field.text);
     else response.headers.delete(name);
   }
+  return stacked;
 }

@@ -4,8 +4,10 @@ import { isToken } from "../headers/list.js";
 import { isOrdinary } from "../host/response.js";
 import { type Awaitable, andThen, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
+import { restartClock } from "./clock.js";
+import { enclose, handOutwards } from "./enclosure.js";
 import { addLayer, CACHE_CONTROL, innerFields, isReusable, own } from "./layers.js";
-import { mark, tick } from "./marks.js";
+import { tick, wasSentStale } from "./marks.js";
 import { restrictions } from "./merge.js";
 
 /** Options of `withCacheControl`. */
@@ -17,6 +19,8 @@ export interface CacheControlOptions {
   /** The field to write, such as `"CDN-Cache-Control"`. Default: `"Cache-Control"`. */
   header?: string;
 }
+
+const isFinalStatus = (status: number): boolean => Number.isInteger(status) && status >= 200 && status < 600;
 
 /**
  * Sets `Cache-Control` on a handler's responses. It replaces a hand-written header, except for its `private`,
@@ -39,17 +43,15 @@ export function withCacheControl<
   const { replace = false, statuses, header = CACHE_CONTROL } = options;
   if (typeof replace !== "boolean") invalid("replace", "a boolean", replace);
   if (!isToken(header)) invalid("header", "a field name", header);
-  if (
-    statuses !== undefined &&
-    !statuses?.every?.((status) => status >= 200 && status < 600 && status === (status | 0))
-  ) {
-    invalid("statuses", "a list of statuses", statuses);
+  if (statuses !== undefined && !statuses?.every?.(isFinalStatus)) {
+    invalid("statuses", "a list of statuses from 200 to 599", statuses);
   }
   const fixed = typeof directives !== "function" && toDirectiveSet(directives);
 
   return (request, ...args) => {
     const since = tick;
-    return andThen(handler(request, ...args), (response) => {
+    const answer = enclose(request, () => handler(request, ...args));
+    return andThen(answer, (response) => {
       if (!isOrdinary(response)) return response;
       return andThen(
         typeof directives === "function" ? directives(request, response, ...args) : directives,
@@ -62,8 +64,9 @@ export function withCacheControl<
           }
           const fields = innerFields(request, response, since);
           const result = own(response);
-          addLayer(result, fields, set, replace, header.toLowerCase());
-          mark(request, fields);
+          const field = addLayer(result, fields, set, replace, header.toLowerCase());
+          if (!wasSentStale(request, since)) restartClock(result, set, field);
+          handOutwards(request, result, fields);
           return result as Res;
         },
       );

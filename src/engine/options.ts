@@ -44,7 +44,7 @@ export interface HttpCacheOptions<Args extends unknown[] = unknown[]> {
   setCookie?: "bypass" | "strip" | "store";
   /**
    * Request fields that identify a user. A shared cache stores the response to a request with one only if it says
-   * `public` or `s-maxage`, or varies on that field. Default: `authorization`, `cookie`, `x-api-key`, `api-key`,
+   * `public` or `s-maxage`, or varies on that field. Default: `authorization`, `proxy-authorization`, `cookie`, `x-api-key`, `api-key`,
    * `x-auth-token` and `cf-access-jwt-assertion`.
    */
   credentialHeaders?: readonly string[];

@@ -1,8 +1,8 @@
 import { type Duration, toSeconds } from "../support/duration.js";
 import { distance, nearest } from "../support/nearest.js";
 import { invalid } from "../support/options.js";
-import { type DirectiveSet, formatSet, mergeSets, takesFieldNames } from "./directive-set.js";
-import { parseDirectives } from "./directives.js";
+import { type DirectiveSet, formatSet, mergeSets, takesFieldNames, takesSeconds } from "./directive-set.js";
+import { parseDirectives, parseFieldNames } from "./directives.js";
 import { isToken, parseList } from "./list.js";
 
 /** Response directives by name. Each is absent by default, and `false` removes one that an outer layer gives. */
@@ -57,7 +57,16 @@ const KEYS = [
 ];
 
 const wireName = (key: string): string => key.replace(/[A-Z]/g, "-$&").toLowerCase();
-const takesSeconds = (name: string): boolean => /^(max|s)/.test(name);
+const isPrintable = (value: unknown): boolean => /^[ -~]*$/.test(`${value}`);
+
+/** The directives without an argument that only ever allow more. */
+const PERMISSIONS = ["public", "immutable", "must-understand"];
+
+/** A name with fewer letters amiss than this is a slip for a known directive, and no extension. */
+const SLIP = 3;
+
+/** Directives that a semicolon or a space divides, where a comma belongs. */
+const MISSING_COMMA = /^[^"]*(;|\w \w)/;
 
 /** Checks directives in any spelling. Of two that conflict, the later wins. */
 export function toDirectiveSet(directives: Directives): DirectiveSet {
@@ -71,31 +80,44 @@ export function toDirectiveSet(directives: Directives): DirectiveSet {
     if (value === undefined) return;
     if (key === "extensions" && typeof value === "object") {
       for (const extension in value) addByName(extension.toLowerCase(), value[extension as never]);
-    } else if (!KEYS.includes(key)) invalid("directive", `known, like ${nearest(key, [...KEYS, "extensions"])}`, key);
-    else if (takesSeconds(name) && value !== false) add(name, BigInt(Math.floor(toSeconds(key, value as Duration))));
-    else if (typeof value === "boolean") add(name, value);
-    else if (takesFieldNames(name) && (value as string[])?.every?.(isToken))
-      add(name, (value as string[]).join(", ") || true);
-    else invalid(key, takesFieldNames(name) ? "a boolean or a list of names" : "a boolean", value);
+    } else if (!KEYS.includes(key)) {
+      invalid("A directive", `known, like ${nearest(key, [...KEYS, "extensions"])}`, key);
+    } else if (takesSeconds(name) && value !== false) {
+      // A bigint is never written with an exponent.
+      add(name, BigInt(Math.floor(toSeconds(key, value as Duration))));
+    } else if (typeof value === "boolean") {
+      add(name, value);
+    } else if (takesFieldNames(name) && Array.isArray(value) && value.every(isToken)) {
+      add(name, value.join(", ") || true);
+    } else {
+      invalid(key, takesFieldNames(name) ? "a boolean or a list of names" : "a boolean", value);
+    }
   };
 
   const addByName = (name: string, value: string | true) => {
     const key = nearest(name, KEYS);
     if (value === undefined) return;
     if (wireName(key) === name || key.toLowerCase() === name) {
-      addByKey(key, typeof value !== "string" ? value : /^\d+$/.test(value) ? +value : parseList(value));
-    } else if (distance(name, key) < 3) {
-      // Nearly a known name is a slip, not an extension. This reports it.
+      if (typeof value !== "string") addByKey(key, value);
+      else addByKey(key, /^\d+$/.test(value) ? Number(value) : parseList(value));
+    } else if (distance(name, key) < SLIP) {
+      // As a key it is unknown, so this throws and suggests the right name.
       addByKey(name, value);
-    } else if (isToken(name) && typeof value !== "object" && /^[ -~]*$/.test(value as string)) add(name, value);
-    else invalid(name, "an ASCII token", value);
+    } else if (isToken(name) && typeof value !== "object" && isPrintable(value)) {
+      add(name, value);
+    } else {
+      invalid(name, "a token, with ASCII text, a number or a boolean as its value", value);
+    }
   };
 
   for (const part of [directives].flat()) {
-    if (part && typeof part === "object") for (const key in part) addByKey(key, part[key as never]);
-    else if (typeof part === "string" && !/^[^"]*(;|\w \w)/.test(part)) {
+    if (part && typeof part === "object") {
+      for (const key in part) addByKey(key, part[key as never]);
+    } else if (typeof part === "string" && !MISSING_COMMA.test(part)) {
       for (const [name, argument] of parseDirectives(part)) addByName(name, argument);
-    } else invalid("directives", "an object or a list with commas", part);
+    } else {
+      invalid("directives", "an object or a list with commas", part);
+    }
   }
   return set;
 }
@@ -104,7 +126,8 @@ export function toDirectiveSet(directives: Directives): DirectiveSet {
 export const formatCacheControl = (directives: Directives): string => formatSet(toDirectiveSet(directives));
 
 /**
- * Reads a response's `Cache-Control`, with times in seconds. It never throws: a malformed directive is left out.
+ * Reads a response's `Cache-Control`, with times in seconds. It never throws. A malformed directive counts where it
+ * restricts, as `no-store=1` does, and is left out where it permits, as `public=false` would. So is a malformed time.
  * Of repeats the first counts, except that `private` and `no-cache` add up, and `private` beats `public`.
  */
 export function parseCacheControl(value: string | null | undefined): CacheControl<number> {
@@ -113,18 +136,18 @@ export function parseCacheControl(value: string | null | undefined): CacheContro
   for (const [name, argument] of parseDirectives(value)) {
     const key = KEYS.find((known) => wireName(known) === name);
     if (!key) {
-      if (isToken(name) && /^[ -~]*$/.test(`${argument}`) && !extensions.has(name)) extensions.set(name, argument);
-    } else if (takesSeconds(key)) {
+      if (isToken(name) && isPrintable(argument) && !extensions.has(name)) extensions.set(name, argument);
+    } else if (takesSeconds(name)) {
       if (/^\d+$/.test(`${argument}`)) known[key] ??= Math.min(Number(argument), 1e15 - 1);
     } else if (takesFieldNames(name)) {
-      const names = argument === true ? [] : parseList(argument);
+      const names = parseFieldNames(argument);
       const earlier = (known[key] ?? []) as string[] | true;
-      if (earlier === true || !names.length || !names.every(isToken)) known[key] = true;
+      if (earlier === true || !names.length) known[key] = true;
       else {
         for (const field of names) earlier.push(field);
         known[key] = earlier;
       }
-    } else known[key] = true;
+    } else if (argument === true || !PERMISSIONS.includes(name)) known[key] = true;
   }
   if (known.private === true) delete known.public;
   return extensions.size ? { ...known, extensions: Object.fromEntries(extensions) } : known;

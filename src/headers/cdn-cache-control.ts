@@ -1,4 +1,5 @@
 import { parseDictionary } from "structured-headers";
+import { takesSeconds } from "./directive-set.js";
 import type { Directive } from "./directives.js";
 
 /** The directives of a targeted field, or `undefined` where it is absent, empty or invalid (RFC 9213 §2.1). */
@@ -7,11 +8,13 @@ export function parseTargetedDirectives(value: string | null): Directive[] | und
   const directives: Directive[] = [];
   try {
     for (const [name, [argument]] of parseDictionary(value)) {
-      // To skip only a mistyped lifetime would leave a guessed one in force, with Cache-Control ignored.
-      const isSeconds = Number.isInteger(argument) && (argument as number) >= 0;
-      if (!isSeconds && /^(max-age|s-maxage|stale-(while-revalidate|if-error))$/.test(name)) return;
-      const isValue = typeof argument === "string" || typeof argument === "number";
-      if (argument !== false) directives.push([name, isValue ? `${argument}` : true]);
+      if (takesSeconds(name)) {
+        // To skip only a mistyped lifetime would leave a guessed one in force, with Cache-Control ignored.
+        if (!Number.isInteger(argument) || (argument as number) < 0) return;
+        directives.push([name, `${argument}`]);
+      } else if (argument === true || typeof argument === "string") directives.push([name, argument]);
+      // No directive takes another type, such as the token in `public=false`, so it is malformed.
+      else if (argument !== false) directives.push([name, ""]);
     }
   } catch {
     return;

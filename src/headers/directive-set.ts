@@ -3,7 +3,11 @@ import { isToken } from "./list.js";
 /** Response directives by their names on the wire: an argument without quotes, `true` for none, `false` for removed. */
 export type DirectiveSet = Readonly<Record<string, string | boolean | undefined>>;
 
-export const takesFieldNames = (name: string): boolean => /^(private|no-cache)$/.test(name);
+const TIMED = ["max-age", "s-maxage", "stale-while-revalidate", "stale-if-error"];
+
+export const takesSeconds = (name: string): boolean => TIMED.includes(name);
+
+export const takesFieldNames = (name: string): boolean => name === "private" || name === "no-cache";
 
 /** Both sets, with `over` winning. `public` and an unqualified `private` displace each other. */
 export function mergeSets(under: DirectiveSet, over: DirectiveSet): DirectiveSet {
@@ -25,5 +29,7 @@ export function formatSet(set: DirectiveSet): string {
 }
 
 /** Of two arguments of `private` or `no-cache`, one that covers both: unqualified, or else every field name. */
-export const widest = (a: DirectiveSet[string], b: string | true): string | true =>
-  a === true || b === true || !b || (a && a !== b ? `${a}, ${b}` : b);
+export function widest(a: DirectiveSet[string], b: string | true): string | true {
+  if (a === true || b === true) return true;
+  return a && a !== b ? `${a}, ${b}` : b;
+}

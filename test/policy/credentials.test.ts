@@ -3,7 +3,15 @@ import { at, counting, httpDate, inTurn, reply, setUp, useFakeClock } from "../s
 
 useFakeClock();
 
-const DEFAULTS = ["authorization", "cookie", "x-api-key", "api-key", "x-auth-token", "cf-access-jwt-assertion"];
+const DEFAULTS = [
+  "authorization",
+  "proxy-authorization",
+  "cookie",
+  "x-api-key",
+  "api-key",
+  "x-auth-token",
+  "cf-access-jwt-assertion",
+];
 
 /** What Alice, Bob and a stranger get from an origin that names its caller, and how often it is called. */
 async function visit(field, headers, options = {}) {
