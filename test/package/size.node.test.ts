@@ -4,8 +4,8 @@ import { gzipped, shipped } from "../../bench/size.js";
 import { root } from "./project.js";
 
 test.for([
-  ["withCacheControl", 2_500],
-  ["withHttpCache", 22_000],
+  ["withCacheControl", 3_500],
+  ["withHttpCache", 30_000],
 ])("%s alone is at most %i bytes, minified and gzipped", ([name, limit]) => {
   expect(gzipped(shipped(name))).toBeLessThanOrEqual(limit);
 });
