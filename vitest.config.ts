@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
@@ -16,6 +17,8 @@ const common = { include: ["test/**/*.test.ts"], testTimeout: 30_000, hookTimeou
 // `x.test.ts` runs in both projects; `x.node.test.ts` and `x.workerd.test.ts` in one.
 export default defineConfig({
   test: {
+    // By default one core is left to vitest itself, which is idle, and on two cores files would run one at a time.
+    maxWorkers: availableParallelism(),
     projects: [
       { resolve: { alias }, test: { ...common, name: "node", exclude: ["**/*.workerd.test.ts"] } },
       {
@@ -31,7 +34,13 @@ export default defineConfig({
             },
           }),
         ],
-        test: { ...common, name: "workerd", exclude: ["**/*.node.test.ts"] },
+        test: {
+          ...common,
+          name: "workerd",
+          exclude: ["**/*.node.test.ts"],
+          isolate: false,
+          setupFiles: ["test/support/fresh-start.ts"],
+        },
       },
     ],
   },
