@@ -52,6 +52,50 @@ describe.each([
     expect((await send(handler)).body).toBe("anyone");
   });
 
+  describe("under a public layer, with code between", () => {
+    const between = (edit) => async (request) => {
+      const inner = await validated(origin())(request);
+      const response = new Response(inner.body, inner);
+      edit(response.headers);
+      return response;
+    };
+    const writing = between((headers) => headers.set("cache-control", "private, no-cache"));
+    const policy = async (handler) => (await send(handler))["cache-control"];
+
+    test("the fallback's very text stands, if that code wrote it", async () => {
+      for (const inner of [writing, withCacheControl(writing, () => undefined)]) {
+        expect(await policy(withCacheControl(inner, SHARED))).toBe("private, max-age=60, no-cache");
+      }
+      const outer = (request) => freshWhen(request, { etag: 1, cacheControl: SHARED }, writing);
+      expect(await policy(outer)).toBe("private, max-age=60, no-cache");
+    });
+
+    test("the fallback gives way, if that code only copied it", async () => {
+      const copying = between((headers) => headers.set("cache-control", headers.get("cache-control")));
+      expect(await policy(withCacheControl(withCacheControl(copying, "no-transform"), SHARED))).toBe(
+        `${SHARED}, no-transform`,
+      );
+    });
+
+    test("a client gets the usual spelling wherever the fallback stays", async () => {
+      const inner = between(() => {});
+      const stepAside = (handler) => withCacheControl(handler, () => undefined);
+      const targeted = withCacheControl(inner, SHARED, { header: "cdn-cache-control" });
+      for (const handler of [inner, stepAside(stepAside(inner)), targeted, stepAside(withHttpCache(inner))]) {
+        expect(await policy(handler)).toBe("private, no-cache");
+      }
+    });
+
+    test.each([
+      ["thrown", () => JSON.parse("{")],
+      ["rejected", async () => JSON.parse("{")],
+    ])("and after a layer's handler has %s for the same request", async (_, fail) => {
+      const request = new Request("https://example.com/");
+      await expect(async () => withCacheControl(fail, SHARED)(request)).rejects.toThrow(SyntaxError);
+      expect((await validated(origin())(request)).headers.get("cache-control")).toBe("private, no-cache");
+    });
+  });
+
   test("outside the cache: answers 304 from one rendering", async () => {
     const render = origin();
     const handler = validated(withHttpCache(withCacheControl(render, SHARED)));

@@ -5,9 +5,12 @@ import {
   setCacheControl,
   setValidators,
   withCacheControl,
+  withETag,
+  withHttpCache,
   withLastModified,
 } from "fetch-http-cache";
 import { describe, expect, test, vi } from "vitest";
+import { read } from "../support/cache.js";
 
 const TIME = Date.UTC(2024, 0, 1, 12);
 const [BEFORE, AT, AFTER] = [-1000, 0, 86_400_000].map((offset) => new Date(TIME + offset).toUTCString());
@@ -32,6 +35,7 @@ describe("setValidators", () => {
     AT,
     "Mon Jan  1 12:00:00 2024",
     "2024-01-01 12:00:00",
+    "Mon, 01-Jan-2024 12:00:00 GMT",
     "2024-01-01T12:00",
     "2024-01-01T12:00:00.999999Z",
     "2024-01-01T17:30:00+05:30",
@@ -167,6 +171,8 @@ describe("freshWhen", () => {
     [{ vary: ["a b"] }, /vary/],
     [{ lastModified: "soon" }, /lastModified.*soon/],
     [{ record: 7 }, /record/],
+    [{ template: true }, /template must be a string or false/],
+    [{ record: { updatedAt: "soon" } }, /updatedAt.*soon/],
   ])("refuses %j", (validators, message) => expect(freshWhen(ask(), validators, never)).rejects.toThrow(message));
 });
 
@@ -255,4 +261,54 @@ test.each([null, undefined])("a record of %s does not exist, whatever else is gi
     return (await freshWhen(request, validators, () => new Response(null, { status: 201 }))).status;
   };
   expect([await put("if-none-match"), await put("if-match")]).toEqual([201, 412]);
+});
+
+describe("a template, whose change no date shows", () => {
+  const route = (request) =>
+    freshWhen(request, { record: post, template: "b2", cacheControl: "public, max-age=60" }, ({ headers }) =>
+      headers.has("range") ? new Response("x", { status: 206 }) : new Response("xy"),
+    );
+
+  test.each([
+    ["alone", route],
+    ["inside withETag", withETag(route)],
+    ["inside the cache", withHttpCache(route)],
+  ])("%s: a date alone confirms no copy, and the tag does", async (_, handler) => {
+    const send = (headers) => read(handler(ask(headers)));
+    const { headers } = await send();
+    expect(headers["last-modified"]).toBe(AT);
+    expect((await send({ "if-modified-since": AT })).status).toBe(200);
+    expect((await send({ range: "bytes=0-0", "if-range": AT })).status).toBe(200);
+    expect((await send({ "if-modified-since": AT, "if-none-match": headers.etag })).status).toBe(304);
+  });
+
+  test("does not keep a date from guarding a write", async () => {
+    const put = (date) => status(route(ask({ "if-unmodified-since": date }, "PUT")));
+    expect([await put(AT), await put(BEFORE)]).toEqual([200, 412]);
+  });
+
+  test("may be false, for none", async () => {
+    expect(await tagOf({ record: post, template: false })).toBe(await tagOf({ record: post }));
+    expect(await tagOf({ template: false })).toBeNull();
+    const request = ask({ "if-modified-since": AT });
+    expect(await status(freshWhen(request, { record: post, template: false }, never))).toBe(304);
+  });
+});
+
+describe.each([
+  ["a record with no time", (title) => ({ id: 1, title })],
+  ["a record whose time is null", (title) => ({ id: 1, title, updated_at: null })],
+  ["a list with one such record", (title) => [post, { id: 2, title }]],
+])("%s", (_, titled) => {
+  test("gets an ETag alone, which follows its fields", async () => {
+    const { headers } = await freshWhen(ask(), { record: titled("a") }, page);
+    expect(headers.has("last-modified")).toBe(false);
+    const again = (title) => freshWhen(ask({ "if-none-match": headers.get("etag") }), { record: titled(title) }, page);
+    expect([await status(again("a")), await status(again("b"))]).toEqual([304, 200]);
+  });
+
+  test("gets one from setValidators too", () => {
+    const { headers } = setValidators(page(), titled("a"), { etagField: "title" });
+    expect([headers.has("etag"), headers.has("last-modified")]).toEqual([true, false]);
+  });
 });

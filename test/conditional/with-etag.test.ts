@@ -1,4 +1,6 @@
 import { expiresIn, memoryETagStore, withCacheControl, withETag } from "fetch-http-cache";
+import { etag } from "fetch-http-cache/hono";
+import { Hono } from "hono";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 
 const ask = (headers = {}, method = "GET") => new Request("https://example.com/", { method, headers });
@@ -225,5 +227,78 @@ describe("a range that depends on its own tag", () => {
     for (const fields of [{}, { "if-range": '"v1"' }]) {
       expect((await file().handler(ask({ range: "bytes=2-", ...fields }))).status).toBe(206);
     }
+  });
+});
+
+test("a 304 carries any field that may have changed, but none that belongs to the body", async () => {
+  const carried = {
+    "cache-control": "max-age=60",
+    "content-disposition": "inline",
+    "content-security-policy-report-only": "default-src 'self'",
+    etag: '"a"',
+    link: "</?page=2>; rel=next",
+    vary: "accept",
+    "x-total-count": "10",
+  };
+  const left = {
+    connection: "x-hop, vary",
+    "content-digest": "sha-256=:AA==:",
+    "content-language": "en",
+    "content-length": "1",
+    "content-security-policy": "script-src 'Nonce-abc'",
+    "content-type": "text/html",
+    "transfer-encoding": "chunked",
+    "x-hop": "1",
+  };
+  const handler = withETag(() => new Response("x", { headers: { ...carried, ...left } }));
+  const response = await handler(ask({ "if-none-match": '"a"' }));
+  expect([response.status, Object.fromEntries(response.headers)]).toEqual([304, carried]);
+});
+
+describe("resuming", () => {
+  const DATE = new Date(0).toUTCString();
+  const resume = (validator) => ask({ range: "bytes=2-", "if-range": validator });
+  const file = (whole, part = whole) =>
+    vi.fn(({ headers }) =>
+      headers.has("range")
+        ? new Response("CD", { status: 206, headers: part })
+        : new Response("ABCD", { headers: whole }),
+    );
+  const tagged = (serve) => withETag(serve, { store: memoryETagStore() });
+
+  test("by the handler's own date gets the part from one call, on an instance that never saw the URL", async () => {
+    const serve = file({ "last-modified": DATE });
+    const response = await tagged(serve)(resume(DATE));
+    expect([response.status, await response.text(), serve.mock.calls.length]).toEqual([206, "CD", 1]);
+  });
+
+  test.each([
+    ["date", { "last-modified": DATE }],
+    ["tag, which looks like a hash,", { etag: `"${"a".repeat(20)}"` }],
+  ])("by the handler's own %s gets a part that does not repeat it", async (_, fields) => {
+    const handler = tagged(file(fields, {}));
+    await handler(ask());
+    expect((await handler(resume(Object.values(fields)[0]))).status).toBe(206);
+  });
+
+  test("by an older date gets the whole, though the handler ignores If-Range", async () => {
+    const response = await tagged(file({ "last-modified": new Date(5000).toUTCString() }))(resume(DATE));
+    expect([response.status, await response.text()]).toEqual([200, "ABCD"]);
+  });
+
+  test("by the store's date gets the whole from one call", async () => {
+    const serve = file({});
+    const handler = tagged(serve);
+    const date = (await handler(ask())).headers.get("last-modified");
+    expect([(await handler(resume(date))).status, serve.mock.calls.length]).toEqual([200, 2]);
+  });
+
+  test.each([
+    [{ "last-modified": DATE }, [200, 206]],
+    [{}, [200, 200]],
+  ])("through Hono, which runs a route once, with %j gives %j", async (fields, expected) => {
+    const serve = file(fields);
+    const app = new Hono().use(etag({ store: memoryETagStore() })).get("/", (c) => serve(c.req.raw));
+    expect([(await app.fetch(resume(DATE))).status, (await app.fetch(resume(DATE))).status]).toEqual(expected);
   });
 });

@@ -1,6 +1,15 @@
-import { expiresIn, expiresNow, mergeCacheControl, noStore, setCacheControl, withCacheControl } from "fetch-http-cache";
+import {
+  expiresIn,
+  expiresNow,
+  freshWhen,
+  mergeCacheControl,
+  noStore,
+  setCacheControl,
+  withCacheControl,
+} from "fetch-http-cache";
 import { Hono } from "hono";
 import { describe, expect, test } from "vitest";
+import { at, counting, httpDate, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
 const SHARED = "public, max-age=60";
 const CDN = { header: "CDN-Cache-Control" };
@@ -63,6 +72,9 @@ test.each([
   ["max-age=5, immutable", [SHARED], SHARED],
   ["Private, max-age=5", [SHARED], "private, max-age=60"],
   ["private; max-age=5", [SHARED], "private, max-age=60"],
+  ['private="a" b', [SHARED], "private, max-age=60"],
+  ["private a", [SHARED], "private, max-age=60"],
+  ["no-store=", [SHARED], "no-store"],
   ["no-store", [`${SHARED}, no-transform`], "no-transform, no-store"],
   ["no-cache", [SHARED, "s-maxage=9"], "public, s-maxage=9, max-age=60, no-cache"],
   ['private="a"', [SHARED], 'public, private="a", max-age=60'],
@@ -191,6 +203,13 @@ describe("helpers", () => {
     expect(control(mergeCacheControl(page("no-store"), "max-age=5"))).toContain("no-store");
   });
 
+  test.each([
+    ["public=false, immutable=0", "max-age=5"],
+    ["must-revalidate=no", "must-revalidate=no, max-age=5"],
+  ])("mergeCacheControl makes no permission of %j", (text, expected) =>
+    expect(control(mergeCacheControl(page(text), { maxAge: 5 }))).toBe(expected),
+  );
+
   test("a rebuilt response counts as hand-written", () =>
     expect(control(through(() => new Response("x", expiresIn(page(), 5)), SHARED))).toBe("private, max-age=60"));
 
@@ -202,5 +221,69 @@ describe("helpers", () => {
   test("expiresIn adds Date only if absent, and copies an immutable response", () => {
     expect(expiresIn(Response.redirect("https://example.com/"), 5).headers.get("date")).toMatch(/GMT$/);
     expect(expiresIn(new Response("x", { headers: { date: "then" } }), 5).headers.get("date")).toBe("then");
+  });
+});
+
+describe("an aged response", () => {
+  useFakeClock();
+  const AGED = { age: "5000", date: httpDate(-5000) };
+  const KEPT = [AGED.age, AGED.date];
+  const RESTARTED = [null, httpDate(0)];
+  const aged = (headers = {}, status = 200) => reply("x", { ...AGED, ...headers }, status);
+  const clock = ({ headers }) => [headers.get("age"), headers.get("date")];
+
+  test.each([
+    [{}, [SHARED], RESTARTED],
+    [{ "cache-control": "max-age=86400" }, ["s-maxage=5"], RESTARTED],
+    [{ "cache-control": "private" }, [SHARED], RESTARTED],
+    [{}, [[SHARED, CDN]], RESTARTED],
+    [{}, [[SHARED, REPLACE]], RESTARTED],
+    [{ "cache-status": "far; hit; ttl=-3, near; hit; ttl=30" }, [SHARED], RESTARTED],
+    [{}, ["public, stale-if-error=60"], KEPT],
+    [{}, [() => undefined], KEPT],
+    [{}, [["public", REPLACE], SHARED], KEPT],
+    [{}, [{ maxAge: false }, SHARED], KEPT],
+    [{ "cache-control": "no-store" }, [SHARED], KEPT],
+    [{ "cache-control": "no-cache" }, [SHARED], KEPT],
+    [{ "cache-status": "near; hit; ttl=-3" }, [SHARED], KEPT],
+  ])("with %j under %j has the Age and Date %j", (headers, layers, expected) =>
+    expect(clock(through(() => aged(headers), ...layers))).toEqual(expected),
+  );
+
+  test("keeps its age where its status gets no lifetime, or its own lifetime wins the merge", () => {
+    expect(clock(through(() => aged({}, 404), `${SHARED}, no-transform`))).toEqual(KEPT);
+    const merged = () => mergeCacheControl(aged({ "cache-control": "max-age=6000" }), "public");
+    expect(clock(through(merged, SHARED))).toEqual(KEPT);
+  });
+
+  test("may show its age by Date alone, and gains no Date", () => {
+    expect(clock(through(() => reply("x", { date: AGED.date }), SHARED))).toEqual(RESTARTED);
+    expect(clock(through(() => reply("x", { age: "9" }), SHARED))).toEqual([null, null]);
+  });
+
+  test.each([
+    ["expiresIn", () => expiresIn(aged(), 60), RESTARTED],
+    ["setCacheControl", () => setCacheControl(aged(), SHARED), RESTARTED],
+    ["mergeCacheControl", () => mergeCacheControl(aged(), "max-age=60"), RESTARTED],
+    ["freshWhen", () => freshWhen(get(), { etag: 1, cacheControl: SHARED }, () => aged()), RESTARTED],
+    ["expiresNow", () => expiresNow(aged()), KEPT],
+    ["expiresIn without Age", () => expiresIn(reply("x", { date: AGED.date }), 60), [null, AGED.date]],
+  ])("under %s", async (_, make, expected) => expect(clock(await make())).toEqual(expected));
+
+  test("is stored for the lifetime of a layer inside the cache", async () => {
+    const { get } = setUp(withCacheControl(() => aged(), SHARED));
+    await get();
+    expect((await get()).cacheStatus).toBe("hit; ttl=60");
+  });
+
+  test("from the cache is fresh for the lifetime of a layer outside, as a 304 too", async () => {
+    const { handler } = setUp(counting({ "cache-control": "max-age=86400", etag: '"a"', date: httpDate(0) }));
+    const site = withCacheControl(handler, "max-age=2");
+    await read(site(get()));
+    at(3);
+    for (const headers of [{}, { "if-none-match": '"a"' }]) {
+      const answer = await read(site(requestFor("https://example.com/", { headers })));
+      expect([answer.cacheStatus, ...clock(answer.response)]).toEqual(["hit; ttl=86397", null, httpDate(3)]);
+    }
   });
 });
