@@ -1,4 +1,4 @@
-import { mkdir, symlink } from "node:fs/promises";
+import { mkdir, readFile, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll } from "vitest";
@@ -19,10 +19,22 @@ async function borrowCache(): Promise<string> {
   return path("cache");
 }
 
-// To build the package, npm installs all its development dependencies in a clone.
+/**
+ * To build the package, npm installs all its development dependencies in a clone. Unpacking the gigabyte of runtimes
+ * among them takes a minute, so only `npm run test:git` does that. Here the build has the compiler and the peers.
+ */
+async function keepOnlyBuildTools(file: string): Promise<void> {
+  const manifest = JSON.parse(await readFile(file, "utf8"));
+  for (const name of Object.keys(manifest.devDependencies)) {
+    if (name !== "typescript" && !(name in manifest.peerDependencies)) delete manifest.devDependencies[name];
+  }
+  await writeFile(file, JSON.stringify(manifest));
+}
+
 beforeAll(async () => {
   // A repository of its own, so that changes not yet committed are tested too. No one's git settings reach it.
   await copySources(path("repository"));
+  if (!process.env.INSTALL_ALL_TOOLS) await keepOnlyBuildTools(path("repository/package.json"));
   const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: "1" };
   const git = (...args) => run(path("repository"), ["git", ...args], env);
   await git("init");
