@@ -12,15 +12,27 @@ const alias = [
   { find: /^fetch-http-cache$/, replacement: `${source}/index.ts` },
   { find: /^fetch-http-cache\/(.+)$/, replacement: `${source}/$1.ts` },
 ];
-const common = { include: ["test/**/*.test.ts"], testTimeout: 30_000, hookTimeout: 60_000 };
+const common = {
+  include: ["test/**/*.test.ts"],
+  isolate: false,
+  setupFiles: ["test/support/fresh-start.ts"],
+  testTimeout: 30_000,
+  hookTimeout: 60_000,
+};
 
-// `x.test.ts` runs in both projects; `x.node.test.ts` and `x.workerd.test.ts` in one.
-export default defineConfig({
+// Any other test file runs in both projects. Those are the core: they start no program, and need no build.
+const NODE_ONLY = "**/*.node.test.ts";
+const WORKERD_ONLY = "**/*.workerd.test.ts";
+
+export default defineConfig(({ mode }) => ({
   test: {
     // By default one core is left to vitest itself, which is idle, and on two cores files would run one at a time.
     maxWorkers: availableParallelism(),
     projects: [
-      { resolve: { alias }, test: { ...common, name: "node", exclude: ["**/*.workerd.test.ts"] } },
+      {
+        resolve: { alias },
+        test: { ...common, name: "node", exclude: mode === "core" ? [NODE_ONLY, WORKERD_ONLY] : [WORKERD_ONLY] },
+      },
       {
         resolve: { alias },
         plugins: [
@@ -34,14 +46,8 @@ export default defineConfig({
             },
           }),
         ],
-        test: {
-          ...common,
-          name: "workerd",
-          exclude: ["**/*.node.test.ts"],
-          isolate: false,
-          setupFiles: ["test/support/fresh-start.ts"],
-        },
+        test: { ...common, name: "workerd", exclude: [NODE_ONLY] },
       },
     ],
   },
-});
+}));

@@ -1,9 +1,22 @@
-// Files take turns in one workerd, since starting it costs more than most of them do. This runs before each.
-import { reset } from "cloudflare:test";
+// Files take turns in one process, since starting Node or workerd costs more than most of them do. This runs before
+// each, so that none meets what another left.
 import { vi } from "vitest";
 
 vi.useRealTimers();
 vi.unstubAllGlobals();
+vi.unstubAllEnvs();
 vi.restoreAllMocks();
 vi.resetModules();
-await reset();
+
+if (navigator.userAgent.startsWith("Cloudflare")) {
+  const { reset: emptyStorage } = await import("cloudflare:test");
+  await emptyStorage();
+} else {
+  // Some servers replace these with classes of their own.
+  const { Request, Response, Headers, fetch } = globalThis;
+  const originals = Symbol.for("test.originalGlobals");
+  globalThis[originals] ??= { Request, Response, Headers, fetch };
+  for (const [name, value] of Object.entries(globalThis[originals])) {
+    Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
+  }
+}
