@@ -1,4 +1,4 @@
-import { enclose } from "../control/enclosure.js";
+import { enclosures } from "../control/enclosure.js";
 import { adoptMarks } from "../control/marks.js";
 import { copyRequest } from "../host/request.js";
 import { type Awaitable, andThen } from "../support/handler.js";
@@ -11,14 +11,15 @@ function withoutRange<Req extends Request>(request: Req): Req {
 }
 
 /** Renders without the request's `Range`, since the handler cannot judge `If-Range` by validators that it never sees. */
-export function renderWhole<Req extends Request, Res extends Response | undefined>(
+export function renderWhole<Req extends Request, Res>(
   request: Req,
   render: (request: Req) => Awaitable<Res>,
 ): Awaitable<Res> {
   if (request.method !== "GET") return render(request);
   const copy = withoutRange(request);
-  const answer = enclose(copy, () => render(copy));
-  return andThen(answer, (response) => {
+  const enclosure = enclosures.get(request);
+  if (enclosure) enclosures.set(copy, enclosure);
+  return andThen(render(copy), (response) => {
     adoptMarks(request, copy);
     return response;
   });

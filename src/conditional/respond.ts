@@ -1,8 +1,8 @@
 import { restartClock } from "../control/clock.js";
-import { enclose, handOutwards } from "../control/enclosure.js";
+import { enclose } from "../control/enclosure.js";
 import { addFallback } from "../control/fallback.js";
 import { addLayer, innerFields, isReusable, own } from "../control/layers.js";
-import { tick, wasSentStale } from "../control/marks.js";
+import { mark, tick, wasSentStale } from "../control/marks.js";
 import { restrictions } from "../control/merge.js";
 import { formatSet } from "../headers/directive-set.js";
 import { formatHttpDate } from "../headers/http-date.js";
@@ -39,7 +39,7 @@ export function describe(request: Request, response: Response, current: Current,
       if (!wasSentStale(request, since)) restartClock(result, set, field);
     }
   }
-  handOutwards(request, result, fields);
+  mark(request, fields);
   return result;
 }
 
@@ -61,7 +61,7 @@ export function respond<Req extends Request, Res extends Response | undefined>(
   if (early) return early as Res;
   if (!isRead(request.method)) return render(request);
   const since = tick;
-  const answer = outcome === "ignore-range" ? renderWhole(request, render) : enclose(request, () => render(request));
+  const answer = enclose(request, () => (outcome === "ignore-range" ? renderWhole(request, render) : render(request)));
   return andThen(answer, (response) =>
     isOrdinary(response) ? (describe(request, response, current, since) as Res) : response,
   );

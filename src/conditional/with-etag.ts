@@ -1,7 +1,6 @@
-import { handOutwards } from "../control/enclosure.js";
 import { addFallback } from "../control/fallback.js";
 import { innerFields, own } from "../control/layers.js";
-import { tick } from "../control/marks.js";
+import { mark, tick } from "../control/marks.js";
 import { formatHttpDate, parseHttpDate } from "../headers/http-date.js";
 import { impliedType } from "../host/implied-type.js";
 import { copyResponse, discard, isOrdinary, standFor } from "../host/response.js";
@@ -117,7 +116,7 @@ export function tagResponses<Args extends unknown[], Req extends Request, Res ex
       const tagged = isHashable(ours) ? addTag(request, ours) : ours;
       return andThen(changedAt ? andThen(tagged, (result) => addDate(request, result)) : tagged, (result) => {
         addFallback(request, result, fields);
-        handOutwards(request, result, fields);
+        mark(request, fields);
         return answer(request, result) as Res;
       });
     });

@@ -50,7 +50,7 @@ export function addLayer(
         directives = formatSet(restrictions(directives)) ? { ...restrictions(directives), ...general } : {};
       }
     }
-    field.text = formatSet(field.fallback?.(directives) ?? directives) || null;
+    field.text = (field.format ?? formatSet)(directives) || null;
     if (field.text) response.headers.set(name, field.text);
     else response.headers.delete(name);
   }

@@ -1,4 +1,5 @@
 import type { DirectiveSet } from "../headers/directive-set.js";
+import { enclosures } from "./enclosure.js";
 
 /** What the layers so far have made of one field. */
 export interface Field {
@@ -10,8 +11,8 @@ export interface Field {
   readonly kept?: string | null;
   /** A `replace` layer has had the last word. */
   readonly final?: boolean;
-  /** Adds the validators' fallback to directives that it does not give way to. */
-  readonly fallback?: (set: DirectiveSet) => DirectiveSet;
+  /** Writes the field's text, with the validators' fallback where that does not give way. */
+  readonly format?: (set: DirectiveSet) => string;
   /** The fallback went on a 304, so nothing is known of the policy that rendering would have stated. */
   readonly unrendered?: boolean;
 }
@@ -38,6 +39,7 @@ export function mark(owner: Owner, fields: Fields): void {
 
 /** Makes a response count as written by hand for the layers outside. */
 export function forgetLayers(request: Request, response: Response): void {
+  enclosures.get(request)?.restoreSpelling?.(response);
   marks.delete(request);
   marks.delete(response);
 }

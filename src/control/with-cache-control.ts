@@ -5,9 +5,9 @@ import { isOrdinary } from "../host/response.js";
 import { type Awaitable, andThen, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
 import { restartClock } from "./clock.js";
-import { enclose, handOutwards } from "./enclosure.js";
+import { enclose } from "./enclosure.js";
 import { addLayer, CACHE_CONTROL, innerFields, isReusable, own } from "./layers.js";
-import { tick, wasSentStale } from "./marks.js";
+import { mark, tick, wasSentStale } from "./marks.js";
 import { restrictions } from "./merge.js";
 
 /** Options of `withCacheControl`. */
@@ -66,7 +66,7 @@ export function withCacheControl<
           const result = own(response);
           const field = addLayer(result, fields, set, replace, header.toLowerCase());
           if (!wasSentStale(request, since)) restartClock(result, set, field);
-          handOutwards(request, result, fields);
+          mark(request, fields);
           return result as Res;
         },
       );
