@@ -21,9 +21,11 @@ export function innerFields(request: Request, response: Response, since: number)
   return intact(response, marks.get(response)?.[0], intact(response, at > since ? fields : {}));
 }
 
-/** A response for a wrapper to write on. A 204 or a redirect may be a constant that serves other requests too. */
-export function own(response: Response): Response {
-  response = editable(response);
+/** A response for a wrapper to write on. */
+export const own = (response: Response): Response => unshared(editable(response));
+
+/** A 204 or a redirect may be a constant that serves other requests too, so that is copied. */
+export function unshared(response: Response): Response {
   const { status } = response;
   const mayBeConstant = status === 204 || (status >= 300 && status < 400);
   return mayBeConstant && !response.body ? copyResponse(response, null) : response;

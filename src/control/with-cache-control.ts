@@ -1,12 +1,13 @@
 import { type Directives, toDirectiveSet } from "../headers/cache-control.js";
 import { formatSet } from "../headers/directive-set.js";
 import { isToken } from "../headers/list.js";
+import { editableToPassOn } from "../host/pass-on.js";
 import { isOrdinary } from "../host/response.js";
 import { type Awaitable, andThen, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
 import { restartClock } from "./clock.js";
 import { enclose } from "./enclosure.js";
-import { addLayer, CACHE_CONTROL, innerFields, isReusable, own } from "./layers.js";
+import { addLayer, CACHE_CONTROL, innerFields, isReusable, unshared } from "./layers.js";
 import { mark, tick, wasSentStale } from "./marks.js";
 import { restrictions } from "./merge.js";
 
@@ -63,7 +64,7 @@ export function withCacheControl<
             if (!formatSet(set)) return response;
           }
           const fields = innerFields(request, response, since);
-          const result = own(response);
+          const result = unshared(editableToPassOn(response));
           const field = addLayer(result, fields, set, replace, header.toLowerCase());
           if (!wasSentStale(request, since)) restartClock(result, set, field);
           mark(request, fields);

@@ -13,6 +13,11 @@ export function fetchDecodes(coding: string, status: number): boolean | "usually
   if (host === "deno") return status !== 206 && /^(gzip|br)$/i.test(coding) && "usually";
   if (host === "bun" || host === "unknown")
     return /^((x-)?gzip|br|deflate|zstd)(, *identity)?$/i.test(coding) && "usually";
+  return standardFetchDecodes(coding);
+}
+
+/** Whether the `fetch` of Node or a browser decodes a coding. No option stops it there. */
+export function standardFetchDecodes(coding: string): boolean {
   // Node's `fetch` learned zstd with undici 7, in Node 24.
   if (/zstd/i.test(coding) && Number.parseInt(undiciVersion() as string, 10) < 7) return false;
   return /^(((x-)?gzip|br|deflate|zstd)(, *|$))+$/i.test(coding);

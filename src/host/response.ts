@@ -74,8 +74,10 @@ function takeOverFetched(response: Response): Response {
 }
 
 /** The response itself, or a copy where it was fetched or its headers are immutable. */
-export function editable(response: Response): Response {
-  if (response.url) return takeOverFetched(response);
+export const editable = (response: Response): Response =>
+  response.url ? takeOverFetched(response) : withMutableHeaders(response);
+
+export function withMutableHeaders(response: Response): Response {
   try {
     // No field has this name, and immutable headers throw all the same.
     response.headers.delete("~");
