@@ -31,7 +31,7 @@ export interface CacheApiStoreOptions {
   origin?: string;
   /** Tells apart the stores that share a cache, at most 128 characters. Default: `"fetch-http-cache:"`. */
   prefix?: string;
-  /** The most to keep in a browser or Deno, where nothing expires. Cloudflare evicts by itself. Default: 128 MiB. */
+  /** The most to keep where nothing expires and `keys()` works, as in a browser or Deno. Default: 128 MiB. */
   maxBytes?: number;
 }
 
@@ -63,6 +63,7 @@ export function cacheApiStore(options: CacheApiStoreOptions = {}): Store {
   const purges = purgesBy(log.purge);
 
   const store: Store<Bytes> = {
+    consistent: true,
     ...bodyAsRef,
     ...purges,
 
@@ -90,9 +91,12 @@ export function cacheApiStore(options: CacheApiStoreOptions = {}): Store {
       await coalesce<Addition>(cache, `${base}${path} ${epoch}`, [variant, maxVariants], async (take) => {
         const stored = salvage(name, await blobs.read(path));
         const others = stored?.epoch === epoch ? stored.variants.filter((other) => afterPurges(other, markers)) : [];
-        const variants = take().reduce(addVariant, others);
-        if (!variants.length) await blobs.delete(path);
-        else await blobs.write(path, encodeBundle({ key: name, epoch, variants }), secondsToKeep(variants));
+        const additions = take();
+        const variants = additions.reduce(addVariant, others);
+        // A removal must hold even if the write then keeps nothing.
+        if (!variants.length || additions.some(([added]) => !isKept(added))) await blobs.delete(path);
+        if (!variants.length) return;
+        await blobs.write(path, encodeBundle({ key: name, epoch, variants }), secondsToKeep(variants));
       });
       return true;
     },

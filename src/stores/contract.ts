@@ -67,7 +67,7 @@ export interface StoredEntry {
 export interface Candidate<Ref = unknown> {
   /** Its status, headers and metadata. */
   entry: StoredEntry;
-  /** The store's own handle on it, for `getResponse` and `notifyResponseUsed`. */
+  /** The store's own handle on it, for `getResponse` and `notifyResponseUsed`. Another request may use it. */
   ref: Ref;
   /** Set where the list is a recent copy, as in a near tier, and so may lack what was put since. Default: `false`. */
   remembered?: boolean;

@@ -2,12 +2,14 @@ import { checkKeys, checkMethods } from "../support/options.js";
 import type { Store } from "./contract.js";
 import { chunksIn } from "./deno-kv/chunks.js";
 import type { DenoKvLike, Item, Key } from "./deno-kv/database.js";
-import { complete, decodeHead, encodeHead, type Head } from "./deno-kv/heads.js";
+import { complete, decodeHead, encodeHead, encodeRenewedHead, type Head } from "./deno-kv/heads.js";
+import { leasesIn } from "./deno-kv/leases.js";
 import { markerKeys } from "./deno-kv/marker-keys.js";
-import { afterPurges, isKept, mark, markersOf, purgesBy, withinMarkers } from "./shared/markers.js";
+import { afterPurges, isKept, type Marked, mark, markersOf, purgesBy, withinMarkers } from "./shared/markers.js";
 import { nameOf } from "./shared/names.js";
-import { checkPrefix } from "./shared/options.js";
+import { checkLeases, checkPrefix } from "./shared/options.js";
 import { ignoreUnreadable } from "./shared/record.js";
+import { SharedReads } from "./shared/shared-reads.js";
 
 export type { DenoKvLike };
 
@@ -15,6 +17,8 @@ export type { DenoKvLike };
 export interface DenoKvStoreOptions {
   /** The first part of each of the store's keys, at most 128 characters. Default: `"fetch-http-cache:"`. */
   prefix?: string;
+  /** Whether one instance fills a key while the others wait for its entry. Default: `true`. */
+  leases?: boolean;
 }
 
 /**
@@ -26,10 +30,11 @@ export interface DenoKvStoreOptions {
  */
 export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): Store {
   checkMethods("kv", "the result of await Deno.openKv()", kv, ["getMany", "list", "atomic"]);
-  checkKeys("denoKvStore's options", options, ["prefix"]);
+  checkKeys("denoKvStore's options", options, ["prefix", "leases"]);
   const prefix = checkPrefix(options.prefix);
   const markers = markerKeys(kv, prefix);
   const chunks = chunksIn(kv, prefix);
+  const wholeHeads = new SharedReads<Head | undefined>();
 
   async function itemsOf(name: string): Promise<Item[]> {
     const items: Item[] = [];
@@ -73,10 +78,25 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
     }
   }
 
+  /** Writes only the head, if the item that it replaces still has the body of `bodyOf` in chunks. */
+  async function renew(name: string, marked: Marked, replaced: Item, bodyOf: Head, expireIn: number): Promise<boolean> {
+    if (!bodyOf.chunks) return false;
+    const current = await decodeHead(name, replaced.value).catch(ignoreUnreadable);
+    const value = current?.chunks?.id === bodyOf.chunks.id && encodeRenewedHead(name, marked, bodyOf.chunks);
+    if (!value) return false;
+    const key = replaced.key as Key;
+    const unchanged = kv.atomic().check({ key, versionstamp: replaced.versionstamp });
+    return (await unchanged.set(key, value, { expireIn }).commit()).ok;
+  }
+
   const store: Store<Head> = {
     consistent: true,
+    ...(checkLeases(options.leases) && { lease: leasesIn(kv, prefix) }),
     ...purgesBy(markers.write),
-    getResponse: async (head) => (await complete(chunks, head))?.body,
+    async getResponse(head) {
+      if (!head.chunks) return head.body;
+      return (await wholeHeads.share(head.chunks.id, () => complete(chunks, head)))?.body;
+    },
     notifyResponseUsed() {},
 
     async listCandidates(key) {
@@ -84,7 +104,7 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
       return (await live(name, await itemsOf(name))).map(({ entry, head }) => ({ entry, ref: head }));
     },
 
-    async put(key, entry, body, { urlKey, maxVariants }) {
+    async put(key, entry, body, { urlKey, maxVariants, bodyOf }) {
       const [name, id, unfitted] = await Promise.all([nameOf("key", key), nameOf("id", entry.id), mark(entry, urlKey)]);
       const headKey = [prefix, "entry", name, id];
       const [purges, [replaced]] = await Promise.all([markers.read(unfitted.markers, true), kv.getMany([headKey])]);
@@ -92,6 +112,7 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
       const expireIn = Math.ceil(marked.until - Date.now());
       if (expireIn > 0) {
         if (!afterPurges(marked, purges)) return false;
+        if (bodyOf && replaced && (await renew(name, marked, replaced, bodyOf, expireIn))) return true;
         const value = await encodeHead(chunks, { key: name, marked, body }, expireIn);
         await kv.atomic().set(headKey, value, { expireIn }).commit();
         await trim(name, id, maxVariants - 1);

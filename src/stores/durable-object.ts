@@ -1,20 +1,12 @@
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
-import type { Bytes, Store } from "./contract.js";
-import { encodeMessage, readMessage } from "./durable-object/message.js";
-import { checkPrefix } from "./shared/options.js";
+import type { Store } from "./contract.js";
+import { callObject, type DurableObjectNamespaceLike } from "./durable-object/namespace.js";
+import { checkLeases, checkPrefix } from "./shared/options.js";
 import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./shared/sql/store.js";
 
 export { HttpCacheObject } from "./durable-object/cache-object.js";
 
-/** The part of a Durable Object binding that the store uses. */
-export interface DurableObjectNamespaceLike {
-  /** The id of the object with this name. */
-  idFromName(name: string): unknown;
-  /** The stub of the object with this id. */
-  get(id: never): {
-    fetch(url: string, init: { method: string; body: Bytes }): Promise<{ arrayBuffer(): Promise<ArrayBuffer> }>;
-  };
-}
+export type { DurableObjectNamespaceLike };
 
 /** Options of {@link durableObjectStore}. */
 export interface DurableObjectStoreOptions {
@@ -24,6 +16,8 @@ export interface DurableObjectStoreOptions {
   maxBytes?: number;
   /** What the name of each of the store's objects starts with. Default: `"fetch-http-cache:"`. */
   prefix?: string;
+  /** Whether one isolate fills a key while the others wait for its entry. Default: `true`. */
+  leases?: boolean;
 }
 
 /** A purge calls every shard, and a Worker's request may make 1,000 such calls. */
@@ -41,18 +35,13 @@ export function durableObjectStore(
   options: DurableObjectStoreOptions = {},
 ): Store {
   checkMethods("namespace", "a Durable Object binding, such as env.CACHE_OBJECTS", namespace, ["idFromName", "get"]);
-  checkKeys("durableObjectStore's options", options, ["shards", "maxBytes", "prefix"]);
+  checkKeys("durableObjectStore's options", options, ["shards", "maxBytes", "prefix", "leases"]);
   const shards = positiveInteger("shards", options.shards ?? 8);
   if (shards > MAX_SHARDS) invalid("shards", `at most ${MAX_SHARDS}`, shards, RangeError);
   const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? DEFAULT_MAX_BYTES);
   const prefix = checkPrefix(options.prefix);
 
-  const call: CallShard = async (shard, method, ...args) => {
-    // A stub belongs to one request, so each call gets its own.
-    const stub = namespace.get(namespace.idFromName(`${prefix}/${shard}/${shards}`) as never);
-    return readMessage(
-      await stub.fetch("http://shard.invalid/", { method: "POST", body: encodeMessage([method, args]) }),
-    );
-  };
-  return sqlStore(call, shards, maxBytes);
+  const call: CallShard = (shard, method, ...args) =>
+    callObject(namespace, `${prefix}/${shard}/${shards}`, [method, args]);
+  return sqlStore(call, { shards, maxBytes, leases: checkLeases(options.leases) });
 }

@@ -67,6 +67,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
 
   const store: Store<Item> = {
     inProcess: true,
+    consistent: true,
     listCandidates(key) {
       const now = Date.now();
       let items = byKey.get(key) ?? [];

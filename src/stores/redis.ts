@@ -1,17 +1,18 @@
 import { checkKeys, invalid } from "../support/options.js";
 import { purgeStamp } from "../support/stamp.js";
-import type { Candidate, Store } from "./contract.js";
+import type { Bytes, Candidate, Store, StoredEntry } from "./contract.js";
 import { announcement, announcements } from "./redis/announcements.js";
-import { driverFor, type RedisClientLike, toBuffer } from "./redis/client.js";
+import { type Argument, driverFor, type RedisClientLike, toBuffer } from "./redis/client.js";
 import { failingFast } from "./redis/fail-fast.js";
 import { afterPurges, decodeHead, encodeHead, type Head, newToken, softEnd } from "./redis/heads.js";
-import { MARK, PURGE, SWEEP, WRITE } from "./redis/scripts.js";
+import { MARK, PURGE, RELEASE, RENEW, SWEEP, WRITE } from "./redis/scripts.js";
 import { namesOf, purgedLabels } from "./shared/labels.js";
-import { EVERYTHING, MAX_CLOCK_SKEW } from "./shared/late-fills.js";
-import { nameOf } from "./shared/names.js";
-import { checkPrefix } from "./shared/options.js";
+import { invalidatedAt, MAX_CLOCK_SKEW } from "./shared/late-fills.js";
+import { EVERYTHING, nameOf } from "./shared/names.js";
+import { checkLeases, checkPrefix } from "./shared/options.js";
 import { purgeMethods } from "./shared/purges.js";
 import { decodeRecord, encodeRecord } from "./shared/record.js";
+import { SharedReads } from "./shared/shared-reads.js";
 
 export type { RedisClientLike };
 
@@ -19,6 +20,8 @@ export type { RedisClientLike };
 export interface RedisStoreOptions {
   /** What each of the store's keys, and its pub/sub channel, starts with. Default: `"fetch-http-cache:"`. */
   prefix?: string;
+  /** Whether one server fills a key while the others wait for its entry. Default: `true`. */
+  leases?: boolean;
 }
 
 /** A head, with the text that it was read from. */
@@ -36,6 +39,13 @@ const MAX_TTL = 30 * 86_400_000;
 /** The largest body that is read beside the markers, before it is known to be wanted. */
 const INLINE_BYTES = 2 ** 16;
 
+/** The body in a record, unless that is gone or belongs to another put. */
+function bodyIn(record: unknown, token: string): Bytes | undefined {
+  if (!record) return undefined;
+  const { value, body } = decodeRecord(record as Uint8Array);
+  return value === token ? body : undefined;
+}
+
 /**
  * A store in Redis 6.2 or later, or a Redis Cluster. Every server sees a purge at once, near tiers included.
  * The client stays yours to connect and to close. An entry is kept for 30 days at most.
@@ -45,7 +55,7 @@ const INLINE_BYTES = 2 ** 16;
  */
 export function redisStore(client: RedisClientLike, options: RedisStoreOptions = {}): Store {
   const redis = failingFast(driverFor(client));
-  checkKeys("redisStore's options", options, ["prefix"]);
+  checkKeys("redisStore's options", options, ["prefix", "leases"]);
   const prefix = checkPrefix(options.prefix);
   if (prefix.includes("{}")) invalid("prefix", 'free of "{}", which would turn hash tags off', prefix);
 
@@ -53,18 +63,22 @@ export function redisStore(client: RedisClientLike, options: RedisStoreOptions =
   const headsKey = (name: string) => `${prefix}{${name}}`;
   const bodyKey = (name: string, variant: string) => `${prefix}{${name}}${variant}`;
   const markerKey = (label: string) => `${prefix}{markers}${label}`;
-  const logKey = markerKey("log");
+  /** What the scripts that use the purge log take: the log, its notes and the labels' markers. */
+  const logAndMarkerKeys = (labels: string[]) => ["log", "soft", ...labels].map(markerKey);
   const channel = `${prefix}purges`;
   const heard = announcements(redis, channel);
+  const bodies = new SharedReads<Bytes | undefined>();
 
-  async function send(name: string, keys: string[], args: (string | Uint8Array)[] = keys): Promise<string[]> {
-    const reply = await redis.send(keys[0] as string, name, args);
+  async function answered<Reply>(sent: Promise<unknown>): Promise<Reply> {
+    const reply = await sent;
     heard.connect();
-    return reply as string[];
+    return reply as Reply;
   }
-  function run(script: string, keys: string[], args: (string | number | Uint8Array)[]): Promise<string[]> {
-    const all = [script, keys.length, ...keys, ...args].map((arg) => (typeof arg === "number" ? `${arg}` : arg));
-    return send("eval", keys, all);
+  const send = <Reply = string[]>(name: string, keys: string[], args?: Argument[]) =>
+    answered<Reply>(redis.send(name, keys, args));
+  function run<Reply = string[]>(script: string, keys: string[], args: (Argument | number)[]): Promise<Reply> {
+    const texts = args.map((arg) => (typeof arg === "number" ? `${arg}` : arg));
+    return answered(redis.run(script, keys, texts));
   }
 
   async function readHeads(name: string): Promise<StoredHead[]> {
@@ -81,13 +95,38 @@ export function redisStore(client: RedisClientLike, options: RedisStoreOptions =
   }
 
   function sweep(name: string, heads: StoredHead[]): Promise<unknown> {
-    const bodies = heads.map(({ variant }) => bodyKey(name, variant));
+    const bodyKeys = heads.map(({ variant }) => bodyKey(name, variant));
     const args = heads.flatMap(({ variant, text }) => [variant, text]);
-    return run(SWEEP, [headsKey(name), ...bodies], args);
+    return run(SWEEP, [headsKey(name), ...bodyKeys], args);
+  }
+
+  /** The head of an entry about to be put, as the purges since its fill began leave it. `undefined` refuses it. */
+  async function admit(name: string, variant: string, entry: StoredEntry, labels: string[], ttl: number) {
+    const token = newToken();
+    const horizon = Math.max(entry.stamp, Date.now()) + MAX_CLOCK_SKEW;
+    const [soft, ...seen] = await run(MARK, logAndMarkerKeys(labels), [entry.stamp, horizon, ttl, token, ...labels]);
+    if (soft === undefined) return undefined;
+    const markers = labels.map((label, index) => [label, seen[index]]) as Head["markers"];
+    const head: Head = { entry, variant, token, markers };
+    if (!Number(soft)) return head;
+    // A stale entry must not take the place of one whose fill began later.
+    const heads = await readHeads(name);
+    if (heads.some((other) => other.variant === variant && other.entry.stamp > entry.stamp)) return undefined;
+    return { ...head, entry: { ...entry, invalidated: entry.invalidated ?? invalidatedAt(Number(soft), Date.now()) } };
+  }
+
+  async function lease(name: string, ttl: number) {
+    const keys = [`${prefix}lease:${name}`];
+    const token = newToken();
+    if (!(await send<string | null>("set", keys, [token, "NX", "PX", `${Math.ceil(ttl)}`]))) return undefined;
+    return async () => {
+      await run(RELEASE, keys, [token]);
+    };
   }
 
   const store: Store<Ref> = {
     consistent: true,
+    ...(checkLeases(options.leases) && { lease }),
     watchPurges: heard.watch,
 
     async listCandidates(key) {
@@ -113,31 +152,29 @@ export function redisStore(client: RedisClientLike, options: RedisStoreOptions =
       return live;
     },
 
-    async getResponse(ref) {
-      const record = ref.record ?? (await redis.getBytes(ref.bodyKey));
-      if (!record) return undefined;
-      const { value: token, body } = decodeRecord(record as Uint8Array);
-      return token === ref.token ? body : undefined;
+    async getResponse({ bodyKey, token, record }) {
+      if (record) return bodyIn(record, token);
+      return bodies.share(bodyKey + token, async () => bodyIn(await redis.getBytes(bodyKey), token));
     },
 
-    async put(key, entry, body, { urlKey, maxVariants }) {
-      const [name, variant, own] = await namesOf(key, entry, urlKey);
+    async put(key, entry, body, { urlKey, maxVariants, bodyOf }) {
+      const [name, variant, labels] = await namesOf(key, entry, urlKey);
+      const keys = [headsKey(name), bodyKey(name, variant)];
       const now = Date.now();
       const ttl = Math.min(Math.ceil(entry.expires + entry.grace - now), MAX_TTL);
-      const content: (string | Uint8Array)[] = [];
+      const content: Argument[] = [];
       if (ttl > 0) {
-        const labels = [EVERYTHING, ...own];
-        const token = newToken();
-        const horizon = Math.max(entry.stamp, now) + MAX_CLOCK_SKEW;
-        const seen = await run(MARK, [logKey, ...labels.map(markerKey)], [entry.stamp, horizon, ttl, token, ...labels]);
-        if (!seen.length) return false;
-        const markers = labels.map((label, index) => [label, seen[index]]) as Head["markers"];
-        content.push(encodeHead({ entry, variant, token, markers }), toBuffer(encodeRecord(token, body)));
+        const head = await admit(name, variant, entry, [EVERYTHING, ...labels], ttl);
+        if (!head) return false;
+        if (bodyOf) {
+          const { token } = bodyOf;
+          if (Number(await run(RENEW, keys, [variant, ttl, encodeHead({ ...head, token }), token]))) return true;
+        }
+        content.push(encodeHead(head), toBuffer(encodeRecord(head.token, body)));
       }
-      const keys = [headsKey(name), bodyKey(name, variant)];
       const dropped = await run(WRITE, keys, [variant, now, maxVariants, ttl, ...content]);
-      const bodies = dropped.map((other) => bodyKey(name, other));
-      if (bodies.length) await send("unlink", bodies);
+      const droppedBodies = dropped.map((other) => bodyKey(name, other));
+      if (droppedBodies.length) await send("unlink", droppedBodies);
       return true;
     },
 
@@ -148,7 +185,7 @@ export function redisStore(client: RedisClientLike, options: RedisStoreOptions =
       const stamp = purgeStamp();
       const labels = await purgedLabels(purge);
       const args = [stamp, purge.soft ? softEnd() : "", channel, announcement(purge), ...labels];
-      await run(PURGE, [logKey, ...labels.map(markerKey)], args);
+      await run(PURGE, logAndMarkerKeys(labels), args);
     }),
   };
   return store;

@@ -1,6 +1,6 @@
 import { checkKeys, checkMethods, positiveInteger } from "../support/options.js";
 import type { Store } from "./contract.js";
-import { checkPrefix } from "./shared/options.js";
+import { checkLeases, checkPrefix } from "./shared/options.js";
 import { type CallShard, DEFAULT_MAX_BYTES, sqlStore } from "./shared/sql/store.js";
 import { openTables, type Tables } from "./shared/sql/tables.js";
 import { connect, type SqliteDatabaseLike } from "./sqlite/connection.js";
@@ -13,6 +13,8 @@ export interface SqliteStoreOptions {
   maxBytes?: number;
   /** What the name of each of the store's tables starts with. Default: `"fetch-http-cache:"`. */
   prefix?: string;
+  /** Whether one process fills a key while the others wait for its entry. Default: `true`. */
+  leases?: boolean;
 }
 
 /**
@@ -24,7 +26,7 @@ export interface SqliteStoreOptions {
  */
 export function sqliteStore(database: SqliteDatabaseLike, options: SqliteStoreOptions = {}): Store {
   checkMethods("database", "an open node:sqlite or bun:sqlite database", database, ["prepare", "exec", "close"]);
-  checkKeys("sqliteStore's options", options, ["maxBytes", "prefix"]);
+  checkKeys("sqliteStore's options", options, ["maxBytes", "prefix", "leases"]);
   const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? DEFAULT_MAX_BYTES);
   const prefix = checkPrefix(options.prefix);
   let tables: Tables | undefined;
@@ -33,5 +35,5 @@ export function sqliteStore(database: SqliteDatabaseLike, options: SqliteStoreOp
     tables ??= openTables(connect(database), prefix);
     return Reflect.apply(tables[method], tables, args);
   };
-  return sqlStore(call, 1, maxBytes);
+  return sqlStore(call, { shards: 1, maxBytes, leases: checkLeases(options.leases) });
 }

@@ -16,6 +16,7 @@ const EXPORTS = {
   "./hono": { values: "cacheControl etag httpCache lastModified", types: "HonoCacheOptions" },
   "./testing": { values: "testStore", types: "" },
   "./stores/kv": { values: "kvStore", types: "KvNamespaceLike KvStoreOptions" },
+  "./stores/key-value": { values: "keyValueStore", types: "KeyValueLike KeyValueStoreOptions" },
   "./stores/cache-api": { values: "cacheApiStore", types: "CacheApiStoreOptions CacheLike" },
   "./stores/durable-object": {
     values: "HttpCacheObject durableObjectStore",

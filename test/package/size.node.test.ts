@@ -19,7 +19,7 @@ function storesShipped(name: string, entry: string): string[] {
     write: false,
     metafile: true,
   });
-  const store = /dist\/stores\/(?:key-value\/)?(memory|tiered|kv|cache-api|deno-kv|redis|sqlite|durable-object)\b/;
+  const store = /dist\/stores\/(memory|tiered|kv|key-value|cache-api|deno-kv|redis|sqlite|durable-object)\b/;
   const files = Object.entries(Object.values(metafile.outputs)[0].inputs).filter(([, file]) => file.bytesInOutput);
   return [...new Set(files.flatMap(([path]) => store.exec(path)?.[1] ?? []))];
 }
@@ -37,6 +37,7 @@ test.for([
   ["httpCache", "/hono", ["memory"]],
   ["tieredStore", "", ["tiered"]],
   ["kvStore", "/stores/kv", ["kv"]],
+  ["keyValueStore", "/stores/key-value", ["key-value"]],
   ["cacheApiStore", "/stores/cache-api", ["cache-api"]],
   ["durableObjectStore", "/stores/durable-object", ["durable-object"]],
   ["sqliteStore", "/stores/sqlite", ["sqlite"]],

@@ -4,8 +4,9 @@ import { describe, expect, test } from "vitest";
 import { cacheApiBackend, watch } from "./key-value/backends.ts";
 import { cacheApiCases } from "./key-value/cache-api-cases.ts";
 import { endToEndCases } from "./key-value/end-to-end-cases.ts";
-import { bodies, put, withClock } from "./key-value/helpers.ts";
+import { bodies, put, unique, withClock } from "./key-value/helpers.ts";
 import { sharedCases } from "./key-value/shared-cases.ts";
+import { releaseCases, released } from "./releases/cases.ts";
 
 const backend = cacheApiBackend(() => caches.default);
 
@@ -32,3 +33,46 @@ test("declines where the Cache API stores nothing", async () => {
   await store.invalidateUrl("a");
   expect(await bodies(store, "a")).toEqual([]);
 });
+
+describe("where put() resolves and keeps nothing", () => {
+  async function setUp(deletes) {
+    const prefix = unique();
+    const store = cacheApiStore({ cache: caches.default, prefix });
+    for (const id of ["en", "fr"]) await put(store, "a", id, { id });
+    const cache = {
+      match: (url) => caches.default.match(url),
+      put: async () => {},
+      delete: async (url) => deletes && caches.default.delete(url),
+    };
+    return { store, forgetful: cacheApiStore({ cache, prefix }) };
+  }
+
+  test(
+    "a purge and a removal take effect",
+    withClock(async () => {
+      for (const remove of [
+        (store) => store.invalidateUrl("a"),
+        (store) => put(store, "a", "", { id: "en", expires: 0 }),
+      ]) {
+        const { store, forgetful } = await setUp(true);
+        await remove(forgetful);
+        expect(await bodies(store, "a")).not.toContain("en");
+      }
+    }),
+  );
+
+  test(
+    "a purge rejects if delete() does nothing either",
+    withClock(async () => {
+      const { forgetful } = await setUp(false);
+      await expect(forgetful.invalidateUrl("a")).rejects.toThrow("did not keep the purge");
+    }),
+  );
+});
+
+describe("beside the last release", () =>
+  releaseCases(
+    test,
+    (prefix) => released.cacheApiStore({ prefix }),
+    (prefix) => cacheApiStore({ prefix }),
+  ));

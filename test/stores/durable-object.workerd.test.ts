@@ -4,6 +4,7 @@ import { memoryStore, tieredStore } from "fetch-http-cache";
 import { durableObjectStore } from "fetch-http-cache/stores/durable-object";
 import { testStore } from "fetch-http-cache/testing";
 import { describe, expect, test } from "vitest";
+import { releaseCases, released } from "./releases/cases.ts";
 import { bodies, put, uniquePrefix } from "./support/entries.js";
 import { testSharedStore } from "./support/shared-cases.js";
 
@@ -20,7 +21,8 @@ const intercepted = (intercept) => ({
 describe("the contract", () => testStore(test, () => durableObjectStore(objects, { shards: 3 })));
 describe("the contract, behind memory", () =>
   testStore(test, () => tieredStore([memoryStore(), durableObjectStore(objects, { shards: 1 })])));
-describe("shared", () => testSharedStore((prefix) => durableObjectStore(objects, { prefix, shards: 2 })));
+describe("shared", () =>
+  testSharedStore((prefix, options) => durableObjectStore(objects, { prefix, shards: 2, ...options })));
 
 test("spreads keys over the shards, in a way that must never change", async () => {
   const names = [];
@@ -54,6 +56,37 @@ test("a purge that one shard misses rejects, after it has reached the others", a
   await expect(durableObjectStore(failing, { prefix, shards: 2 }).clear()).rejects.toThrow("reset");
   expect(await inShard(`${prefix}/0/2`, "SELECT id FROM entries")).not.toEqual([]);
   expect(await inShard(`${prefix}/1/2`, "SELECT id FROM entries")).toEqual([]);
+});
+
+test.for([
+  [{ retryable: true }, 2, { stubs: 3, left: [] }],
+  [{ retryable: true }, 3, { stubs: 3, left: ["one"] }],
+  [{ retryable: true, overloaded: true }, 1, { stubs: 1, left: ["one"] }],
+  [{}, 1, { stubs: 1, left: ["one"] }],
+])("a purge that meets an error with %j %i times ends as %j", async ([marks, failures, expected]) => {
+  const options = { prefix: uniquePrefix(), shards: 1 };
+  const store = durableObjectStore(objects, options);
+  await put(store, "a", "one");
+  let stubs = 0;
+  const broken = { fetch: () => Promise.reject(Object.assign(new Error("reset"), marks)) };
+  const failing = {
+    idFromName: (name) => name,
+    get: (name) => (++stubs > failures ? objects.getByName(name) : broken),
+  };
+  const [{ status }] = await Promise.allSettled([durableObjectStore(failing, options).clear()]);
+  expect({ stubs, left: await bodies(store, "a") }).toEqual(expected);
+  expect(status).toBe(expected.left.length ? "rejected" : "fulfilled");
+});
+
+test("a lease whose answer was lost is granted on the retry", async () => {
+  let calls = 0;
+  const lossy = intercepted(async (_, send) => {
+    const response = await send();
+    if (calls++) return response;
+    await response.arrayBuffer();
+    throw Object.assign(new Error("lost"), { retryable: true });
+  });
+  expect(await durableObjectStore(lossy, { prefix: uniquePrefix() }).lease("name", 60_000)).toBeTypeOf("function");
 });
 
 test("no row comes near the 2 MB that production allows", async () => {
@@ -93,4 +126,31 @@ test("refuses bad options", () => {
   expect(() => durableObjectStore(objects, { shards: 0 })).toThrow("shards must be a positive integer, got 0");
   expect(() => durableObjectStore(objects, { shards: 257 })).toThrow(RangeError);
   expect(() => durableObjectStore(objects, { shard: 2 })).toThrow(/shard/);
+});
+
+describe("beside the last release", () =>
+  releaseCases(
+    test,
+    (prefix) => released.durableObjectStore(objects, { prefix, shards: 2 }),
+    (prefix) => durableObjectStore(objects, { prefix, shards: 2 }),
+  ));
+
+test("an object that still runs the last release takes puts, renewals and purges", async () => {
+  const inReleased = (name, ...request) =>
+    runInDurableObject(objects.getByName(name), async (_, state) =>
+      (await new released.HttpCacheObject(state).fetch(new Request(...request))).arrayBuffer(),
+    );
+  const get = (name) => ({ fetch: async (...request) => new Response(await inReleased(name, ...request)) });
+  const options = { prefix: uniquePrefix(), shards: 1 };
+  const store = durableObjectStore({ idFromName: (name) => name, get }, options);
+  await put(store, "a", "one");
+  const [{ ref: bodyOf }] = await store.listCandidates("a");
+  expect(await put(store, "a", "one", { bodyOf, tags: ["x"] })).toBe(true);
+  await expect(store.lease("name", 1000)).rejects.toThrow(TypeError);
+
+  const upgraded = durableObjectStore(objects, options);
+  expect(await bodies(upgraded, "a")).toEqual(["one"]);
+  expect(await upgraded.lease("name", 1000)).toBeTypeOf("function");
+  await store.invalidateTags(["x"]);
+  expect(await bodies(upgraded, "a")).toEqual([]);
 });

@@ -5,9 +5,11 @@ import { describe, expect, test } from "vitest";
 import { kvBackend, watch } from "./key-value/backends.ts";
 import { cacheable, endToEndCases, site } from "./key-value/end-to-end-cases.ts";
 import { advance, bodies, gate, HOUR, names, put, tally, unique, withClock } from "./key-value/helpers.ts";
+import { markerTtlCases } from "./key-value/marker-ttl-cases.ts";
 import { productionKv } from "./key-value/production-kv.ts";
 import { retentionCases } from "./key-value/retention-cases.ts";
 import { sharedCases } from "./key-value/shared-cases.ts";
+import { releaseCases, released } from "./releases/cases.ts";
 
 const backend = kvBackend(env.KV);
 const it = (name, run) =>
@@ -20,16 +22,23 @@ describe("the contract", () => testStore(test, () => kvStore(env.KV, { prefix: "
 describe("as a key-value store", () => {
   sharedCases(test, backend);
   retentionCases(test, backend);
+  markerTtlCases(test, backend);
 });
 describe("behind withHttpCache", () => endToEndCases(test, backend));
 
 describe("operations", () => {
-  it("are a read and a bulk read for a hit, and one write for a miss or a purge", async ({ store, calls }) => {
+  it("are a read for a hit, with a bulk read every markerTtl, and one write for a miss or a purge", async ({
+    store,
+    calls,
+  }) => {
     const { get, cache } = site(store, () => cacheable("one", { "cache-tag": "a,b,c", vary: "Service" }));
     await get("/");
     expect(tally(calls)).toEqual({ read: 2, bulk: 1, write: 1 });
     await get("/", { headers: { service: "other" } });
-    expect(tally(calls)).toEqual({ read: 2, bulk: 3, write: 1 });
+    expect(tally(calls)).toEqual({ read: 2, bulk: 2, write: 1 });
+    await get("/");
+    expect(tally(calls)).toEqual({ read: 1 });
+    advance(5000);
     await get("/");
     expect(calls[1].key).toHaveLength(10);
     expect(tally(calls)).toEqual({ read: 1, bulk: 1 });
@@ -176,3 +185,10 @@ it("a write that never settles holds up later ones for a moment only", async ({ 
   await put(store, "a", "second", { id: "2" });
   expect(await bodies(other(), "a")).toEqual(["first", "second"]);
 });
+
+describe("beside the last release", () =>
+  releaseCases(
+    test,
+    (prefix) => released.kvStore(env.KV, { prefix }),
+    (prefix) => kvStore(env.KV, { prefix }),
+  ));

@@ -8,6 +8,7 @@ import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, onTestFin
 import { reply, setUp } from "../support/cache.js";
 import { describeWith } from "../support/installed.js";
 import { connectTo, startRedis } from "../support/redis.js";
+import { releaseCases, released } from "./releases/cases.ts";
 import { bodies, HOUR, put } from "./support/entries.js";
 import { expectGolden, putGolden } from "./support/golden.js";
 import { bunContract } from "./support/programs.js";
@@ -44,7 +45,7 @@ describeWith("redis-server", "redisStore", () => {
   });
   describe("shared between node-redis and ioredis", () => {
     let turn = 0;
-    testSharedStore((prefix) => redisStore(turn++ % 2 ? client : io, { prefix }));
+    testSharedStore((prefix, options) => redisStore(turn++ % 2 ? client : io, { prefix, ...options }));
   });
 
   test("purged variants leave their room to new ones that expire sooner", async () => {
@@ -75,6 +76,51 @@ describeWith("redis-server", "redisStore", () => {
     await own.quit();
   });
 
+  test.for(["node-redis", "node-redis with a Buffer"])("%s obeys its keyPrefix", async (kind) => {
+    const [staging, production] = await Promise.all(
+      ["staging:", "prod:"].map(async (text) => {
+        const own = createClient({ url: server.url, keyPrefix: kind.endsWith("Buffer") ? Buffer.from(text) : text });
+        await own.connect();
+        onTestFinished(() => own.destroy());
+        return redisStore(own);
+      }),
+    );
+    await put(staging, "a", "staging");
+    await put(production, "a", "production");
+    await staging.clear();
+    await staging.lease("name", HOUR);
+    expect([await bodies(staging, "a"), await bodies(production, "a")]).toEqual([[], ["production"]]);
+    expect((await keys()).filter((key) => !/^(staging|prod):fetch-http-cache:/.test(key))).toEqual([]);
+    const same = new Redis(server.url, { keyPrefix: "prod:" });
+    onTestFinished(() => same.disconnect());
+    expect(await bodies(redisStore(same), "a")).toEqual(["production"]);
+  });
+
+  /** The bytes that Redis takes in and sends out during the work. */
+  async function traffic(work) {
+    await client.configResetStat();
+    await work();
+    const stats = await client.info("stats");
+    const total = (name) => Number(new RegExp(`total_net_${name}_bytes:(\\d+)`).exec(stats)[1]);
+    return { input: total("input"), output: total("output") };
+  }
+
+  test("a hundred lookups behind a cold near tier read a body once", async () => {
+    await put(store, "a", "x".repeat(2 ** 20));
+    const tiered = tieredStore([memoryStore(), { ...store, watchPurges: undefined }]);
+    const { output } = await traffic(() => Promise.all(Array.from({ length: 100 }, () => bodies(tiered, "a"))));
+    expect(output / 2 ** 20).toBeCloseTo(1, 1);
+  });
+
+  test("a body that is kept through a renewal is not sent, and lasts as long as its new entry", async () => {
+    const text = "x".repeat(2 ** 20);
+    await put(store, "a", text);
+    const [{ ref: bodyOf }] = await store.listCandidates("a");
+    const { input } = await traffic(() => put(store, "a", text, { bodyOf, expires: Date.now() + 3 * HOUR }));
+    expect(input).toBeLessThan(5000);
+    for (const key of await keys()) expect(Math.round((await client.pTTL(key)) / HOUR)).toBe(3);
+  });
+
   test("every key is under the prefix, shows no URL or tag, and expires with the last entry that needs it", async () => {
     await put(store, "secret", "long", { id: "1", tags: ["secret"], expires: Date.now() + HOUR, grace: HOUR });
     await put(store, "secret", "short", { id: "2", tags: ["secret", "other"], expires: Date.now() + HOUR });
@@ -84,8 +130,8 @@ describeWith("redis-server", "redisStore", () => {
       expect(key).toMatch(/^fetch-http-cache:(?!.*secret)/);
       hours.push(Math.round((await client.pTTL(key)) / HOUR));
     }
-    // One hour: a body, a tag's marker and the purge log. Two: the heads, a body and three markers.
-    expect(hours.sort()).toEqual([1, 1, 1, 2, 2, 2, 2, 2]);
+    // One hour: a body, a tag's marker, the purge log and its notes. Two: the heads, a body and three markers.
+    expect(hours.sort()).toEqual([1, 1, 1, 1, 2, 2, 2, 2, 2]);
   });
 
   test("nothing is left once the entries have expired", async () => {
@@ -149,12 +195,13 @@ describeWith("redis-server", "redisStore", () => {
     expect(whenEmpty.join()).not.toMatch(/keys|scan|flush/);
   });
 
-  test("purges of any number of names leave one bounded key", async () => {
+  test("purges of any number of names leave two bounded keys", async () => {
     await store.invalidateTags(Array.from({ length: 20_000 }, (_, n) => `${n}`));
     for (let url = 0; url < 1100; url++) await store.invalidateUrl(`${url}`, { soft: true });
-    const [log, ...others] = await keys();
+    const [log, notes, ...others] = await keys();
     expect(others).toEqual([]);
     expect(await client.zCard(log)).toBeLessThanOrEqual(1025);
+    expect(await client.hLen(notes)).toBeLessThanOrEqual(1025);
   });
 
   test("the bodies of dropped variants go with them", async () => {
@@ -227,6 +274,13 @@ describeWith("redis-server", "redisStore", () => {
       await expectGolden(store);
     });
   });
+
+  describe("beside the last release", () =>
+    releaseCases(
+      test,
+      (prefix) => released.redisStore(client, { prefix }),
+      (prefix) => redisStore(client, { prefix }),
+    ));
 });
 
 test("redisStore refuses bad options", () => {

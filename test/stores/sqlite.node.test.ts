@@ -6,6 +6,7 @@ import { sqliteStore } from "fetch-http-cache/stores/sqlite";
 import { testStore } from "fetch-http-cache/testing";
 import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
 import { kill } from "../support/redis.js";
+import { releaseCases, released } from "./releases/cases.ts";
 import { bodies, HOUR, put } from "./support/entries.js";
 import { expectGolden, putGolden } from "./support/golden.js";
 import { bunContract, startProgram } from "./support/programs.js";
@@ -29,7 +30,7 @@ describe("the contract", () => {
 
 describe("shared", () => {
   const file = newFile();
-  testSharedStore((prefix) => sqliteStore(new DatabaseSync(file), { prefix }));
+  testSharedStore((prefix, options) => sqliteStore(new DatabaseSync(file), { prefix, ...options }));
 });
 
 describe("bounds", () => {
@@ -85,6 +86,27 @@ describe("bounds", () => {
     const counts = ["entries", "chunks", "labels"].map((table) => value(`SELECT count(*) FROM ${table}`));
     expect([...counts, value("SELECT bytes FROM usage")]).toEqual([0, 0, 0, 0]);
     expect(value("SELECT count(*) FROM purges")).toBeLessThanOrEqual(1025);
+  });
+
+  test("soft purges and abandoned leases leave a bounded number of rows", async () => {
+    const { store, value } = open();
+    for (let url = 0; url < 1200; url++) await store.invalidateUrl(`${url}`, { soft: true });
+    expect(value("SELECT count(*) FROM soft_purges")).toBeLessThanOrEqual(1025);
+    for (const name of "abc") await store.lease(name, 1000);
+    vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 1000 });
+    await store.lease("d", 1000);
+    expect(value("SELECT count(*) FROM leases")).toBe(1);
+  });
+
+  test("a renewal is charged for its new size", async () => {
+    const { store, value } = open();
+    await put(store, "a", "one");
+    const [{ ref: bodyOf }] = await store.listCandidates("a");
+    const before = value("SELECT bytes FROM usage");
+    await put(store, "a", "one", { bodyOf, tags: ["x"] });
+    expect(value("SELECT bytes FROM usage")).toBeGreaterThan(before);
+    await store.invalidateTags(["x"]);
+    expect(value("SELECT bytes FROM usage")).toBe(0);
   });
 
   test("no lookup, put or purge scans the entries, bodies or labels", async () => {
@@ -227,7 +249,9 @@ describe("the stored layout", () => {
         ? `x'${Buffer.from(value).toString("hex")}'`
         : JSON.stringify(value).replaceAll('"', "'");
     const objects = database.prepare("SELECT * FROM sqlite_master WHERE sql NOTNULL AND name LIKE 'fetch%'").all();
-    const dump = objects.flatMap(({ type, name, sql }) => {
+    // Two tables were added later, and hold nothing that an entry needs.
+    const original = objects.filter(({ name }) => !/soft_purges|leases/.test(name));
+    const dump = original.flatMap(({ type, name, sql }) => {
       const rows = type === "table" ? database.prepare(`SELECT * FROM "${name}"`).all() : [];
       return [
         sql,
@@ -249,4 +273,13 @@ test("refuses bad options", () => {
   expect(() => sqliteStore("cache.db")).toThrow(/database must be an open node:sqlite .*got "cache.db"/);
   expect(() => sqliteStore(database, { maxBytes: -1 })).toThrow("maxBytes must be a positive integer, got -1");
   expect(() => sqliteStore(database, { prefix: 1 })).toThrow(TypeError);
+});
+
+describe("beside the last release", () => {
+  const file = newFile();
+  releaseCases(
+    test,
+    (prefix) => released.sqliteStore(new DatabaseSync(file), { prefix }),
+    (prefix) => sqliteStore(new DatabaseSync(file), { prefix }),
+  );
 });

@@ -240,6 +240,75 @@ describe("tieredStore", () => {
     await expect(bodies(store, "a")).rejects.toThrow("down");
   });
 
+  test("lookups at once share one far lookup and one read of the body", async () => {
+    const { store, other, far } = setUp();
+    await put(other, "a", "one");
+    for (const [key, expected] of [
+      ["a", ["one"]],
+      ["absent", []],
+    ]) {
+      const found = await Promise.all(Array.from({ length: 100 }, () => bodies(store, key)));
+      expect(found).toEqual(Array(100).fill(expected));
+    }
+    expect(far.calls).toEqual(["listCandidates", "getResponse", "listCandidates"]);
+  });
+
+  test.for([...kinds, "put", "reload", "nearTtl"])("a lookup shares none that began before a %s", async (kind) => {
+    const { store, other, far } = setUp();
+    await put(other, "a", "old", { tags: ["x"] });
+    const delay = far.delay("listCandidates");
+    const early = store.listCandidates("a");
+    await delay.reached;
+    if (kind === "put") await put(store, "a", "", { expires: 0 });
+    else await (PURGES[kind]?.(store) ?? other.clear());
+    if (kind === "nearTtl") advance(5000);
+    const late = store.listCandidates("a", kind === "reload");
+    delay.release();
+    expect([(await early).length, await late]).toEqual([1, []]);
+  });
+
+  test("passes on bodyOf as the far tier's own ref", async () => {
+    const far = memoryStore();
+    const spied = vi.spyOn(far, "put");
+    const store = tieredStore([memoryStore(), far]);
+    await put(store, "a", "one", { expires: Date.now(), grace: HOUR });
+    const [[{ ref: bodyOf }], [{ ref }]] = [await store.listCandidates("a"), far.listCandidates("a")];
+    await put(store, "a", "one", { bodyOf });
+    expect(spied.mock.lastCall[3].bodyOf).toBe(ref);
+  });
+
+  test("a far tier that hangs fails at once after a second, and is tried every five", async () => {
+    vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"], now: start });
+    const { store, far, shared } = setUp({ nearTtl: "1 minute" });
+    const [first, second] = [far.delay("listCandidates"), store.listCandidates("a")];
+    await first.reached;
+    await vi.advanceTimersByTimeAsync(1000);
+    far.calls.length = 0;
+    await expect(bodies(store, "b")).rejects.toThrow("does not answer");
+    await expect(put(store, "b", "near")).rejects.toThrow("does not answer");
+    expect([await bodies(store, "b"), far.calls]).toEqual([["near"], []]);
+    far.delay("clear");
+    await expect(store.clear()).rejects.toThrow("does not answer");
+    expect(far.calls).toEqual(["clear"]);
+
+    await put(shared, "c", "far");
+    await vi.advanceTimersByTimeAsync(5000);
+    expect([await bodies(store, "c"), await put(store, "d", "both")]).toEqual([["far"], true]);
+    first.release();
+    expect(await second).toEqual([]);
+  });
+
+  test("one slow read among quick ones is no hang", async () => {
+    vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"], now: start });
+    const { store, far } = setUp();
+    const slow = far.delay("listCandidates");
+    store.listCandidates("a");
+    await slow.reached;
+    await bodies(store, "b");
+    await vi.advanceTimersByTimeAsync(1000);
+    expect(await bodies(store, "b")).toEqual([]);
+  });
+
   test("with the near tier down, puts and purges still reach the far one", async () => {
     const [near, far] = [remote(), memoryStore()];
     const store = tieredStore([near, far]);
@@ -309,6 +378,11 @@ describe("tieredStore", () => {
     expect(tieredStore([memoryStore(), memoryStore()]).inProcess).toBe(true);
     expect(tieredStore([memoryStore(), memoryStore(), remote()]).inProcess).toBe(false);
     expect(tieredStore([remote(), memoryStore()]).inProcess).toBe(false);
+  });
+
+  test("is consistent only if the far tier is", () => {
+    expect(tieredStore([remote(), memoryStore()]).consistent).toBe(true);
+    expect(tieredStore([memoryStore(), remote()]).consistent).toBeFalsy();
   });
 
   test("refuses bad options", () => {

@@ -24,6 +24,20 @@ const onKey = (change) => (store) => ({
 });
 const utf8 = (text) => new TextDecoder().decode(new TextEncoder().encode(text));
 
+/** Leases in a Map, with one thing about them changed. */
+function withLeases({ isExclusive = true, expires = true, checksHolder = true, isAtomic = true } = {}) {
+  const held = new Map();
+  return {
+    async lease(name, ttl) {
+      if (isExclusive && held.get(name)?.until > Date.now()) return undefined;
+      if (!isAtomic) await new Promise((resolve) => setTimeout(resolve, 20));
+      const own = { until: expires ? Date.now() + ttl : Infinity };
+      held.set(name, own);
+      return () => void ((!checksHolder || held.get(name) === own) && held.delete(name));
+    },
+  };
+}
+
 /** Each fault, and the test that is the first to catch it. */
 const FAULTS = {
   "declines everything": [() => ({ put: () => false }), /lists nothing/],
@@ -75,10 +89,15 @@ const FAULTS = {
   "cuts large bodies": [onPut(({ body }) => ({ body: body.subarray(0, 2 ** 21) })), /megabytes/],
   "merges repeated headers": [onEntry(({ headers }) => ({ headers: [...new Map(headers)] })), /repeated/],
   "drops unknown fields": [onEntry(() => ({ later: undefined })), /does not know/],
+  "grants every lease": [() => withLeases({ isExclusive: false }), /one holder/],
+  "lets anyone release a lease": [() => withLeases({ checksHolder: false }), /one holder/],
+  "looks before it takes a lease": [() => withLeases({ isAtomic: false }), /at once/],
+  "keeps a lease for good": [() => withLeases({ expires: false }), /expires/],
 };
 
 test("a sound store passes, also when it is made asynchronously", async () => {
   expect(await failures(async () => memoryStore(), Infinity)).toEqual([]);
+  expect(await failures(() => ({ ...memoryStore(), ...withLeases() }), Infinity)).toEqual([]);
 });
 
 test.for(Object.keys(FAULTS))("fails a store that %s", async (name) => {

@@ -1,4 +1,3 @@
-import { onWorkers } from "../../support/runtime.js";
 import type { Bytes } from "../contract.js";
 
 /** The part of a `Cache` that the store uses. */
@@ -9,7 +8,7 @@ export interface CacheLike {
   put(request: Request, response: Response): Promise<void>;
   /** Removes the response kept under a URL. */
   delete(url: string): Promise<boolean>;
-  /** Lists what is kept, for eviction. Cloudflare cannot, and evicts by itself. */
+  /** Lists what is kept, for eviction. Cloudflare and Deno's remote back end cannot, and evict by themselves. */
   keys?(): Promise<readonly Request[]>;
 }
 
@@ -22,20 +21,32 @@ const MAX_BUNDLES = 5000;
 /** The share of the room that may be written between two sweeps. */
 const SLACK = 1 / 16;
 
+/** What is kept, or `undefined` where the platform cannot list it. It then has no `keys()`, or one that says so. */
+async function keysOf(cache: CacheLike): Promise<readonly Request[] | undefined> {
+  try {
+    return await cache.keys?.();
+  } catch (error) {
+    if (/not (implemented|supported)/i.test(String(error))) return undefined;
+    throw error;
+  }
+}
+
 /** The Cache API as a store of bytes by path. Where the platform neither expires nor evicts, this does. */
 export function blobsIn(open: () => Promise<CacheLike>, base: string, maxBytes: number) {
   /** The share of the room written since the last sweep. A service worker restarts often, so its first write sweeps. */
   let unswept = SLACK;
+  let canList = true;
   const shareOf = (size: number) => Math.max(size / maxBytes, 1 / MAX_BUNDLES);
 
   /** Deletes the expired bundles, and then the oldest until the rest fit in the share of the room that `limit` gives. */
   async function sweep(limit: (used: number) => number): Promise<void> {
+    if (!canList) return;
     const cache = await open();
-    // Cloudflare evicts by itself, and its `keys()` throws.
-    if (onWorkers() || !cache.keys) return;
     unswept = 0;
+    const keys = await keysOf(cache);
+    canList = keys !== undefined;
     // `keys()` gives the oldest write first, with the fields that `write` set, so no body is read.
-    const bundles = (await cache.keys())
+    const bundles = (keys ?? [])
       .filter(({ url }) => url.startsWith(base + BUNDLES))
       .map(({ url, headers }) => ({
         url,
@@ -56,7 +67,10 @@ export function blobsIn(open: () => Promise<CacheLike>, base: string, maxBytes: 
 
   return {
     match,
-    read: async (path: string) => (await match(path))?.arrayBuffer(),
+    async read(path: string): Promise<Bytes | undefined> {
+      const response = await match(path);
+      return response && new Uint8Array(await response.arrayBuffer());
+    },
     delete: async (path: string) => (await open()).delete(base + path),
     deleteBundles: () => sweep(() => 0),
 

@@ -7,15 +7,27 @@ import { asBytes, BATCH, type DenoKvLike, type Key, MAX_VALUE_SIZE } from "./dat
 export interface Chunked {
   id: string;
   count: number;
+  /** Until when the chunks are kept. Absent where that is not known. */
+  until?: number;
 }
+
+/** Well within the 1,000 mutations of one atomic operation. */
+const DELETE_BATCH = 500;
+
+/** An expiry cannot be put off without a write, so chunks are kept long enough to serve a few renewals of their entry. */
+const SPARE_LIFETIMES = 3;
+const MIN_SPARE = 3_600_000;
+const MAX_SPARE = 7 * 86_400_000;
 
 export function chunksIn(kv: DenoKvLike, prefix: string) {
   const keysOf = ({ id, count }: Chunked): Key[] =>
     Array.from({ length: count }, (_, index) => [prefix, "chunk", id, `${index}`]);
 
   return {
-    async write(bytes: Bytes, expireIn: number): Promise<Chunked> {
-      const chunked = { id: crypto.randomUUID(), count: Math.ceil(bytes.length / MAX_VALUE_SIZE) };
+    async write(bytes: Bytes, lifetime: number): Promise<Chunked> {
+      const expireIn = lifetime + Math.min(Math.max(SPARE_LIFETIMES * lifetime, MIN_SPARE), MAX_SPARE);
+      const count = Math.ceil(bytes.length / MAX_VALUE_SIZE);
+      const chunked = { id: crypto.randomUUID(), count, until: Date.now() + expireIn };
       await inBatches(keysOf(chunked), BATCH, (keys, offset) => {
         const operation = kv.atomic();
         for (const [index, key] of keys.entries()) {
@@ -37,7 +49,7 @@ export function chunksIn(kv: DenoKvLike, prefix: string) {
     },
 
     delete: (chunked: Chunked): Promise<void> =>
-      inBatches(keysOf(chunked), 500, (keys) =>
+      inBatches(keysOf(chunked), DELETE_BATCH, (keys) =>
         keys.reduce((operation, key) => operation.delete(key), kv.atomic()).commit(),
       ),
   };

@@ -1,6 +1,6 @@
 import type { Bytes } from "../contract.js";
 import type { Marked } from "../shared/markers.js";
-import { decodeRecord, encodeRecord, unreadable } from "../shared/record.js";
+import { decodeRecord, encodeRecord, NO_BODY, unreadable } from "../shared/record.js";
 import type { Chunked, chunksIn } from "./chunks.js";
 import { decodeValue, MAX_VALUE_SIZE } from "./database.js";
 
@@ -31,8 +31,15 @@ export async function encodeHead(chunks: Chunks, { body, ...head }: Head, expire
   const whole = encodeRecord(head, body);
   if (whole.length <= MAX_VALUE_SIZE) return whole;
   const pointer = { key: head.key, chunks: await chunks.write(whole, expireIn) };
-  const described = encodeRecord({ ...head, ...pointer }, new Uint8Array());
-  return described.length <= MAX_VALUE_SIZE ? described : encodeRecord(pointer, new Uint8Array());
+  const described = encodeRecord({ ...head, ...pointer }, NO_BODY);
+  return described.length <= MAX_VALUE_SIZE ? described : encodeRecord(pointer, NO_BODY);
+}
+
+/** The value of a head whose body is in chunks that are there already, unless they end before it or it is too long. */
+export function encodeRenewedHead(key: string, marked: Marked, chunks: Chunked): Bytes | undefined {
+  if ((chunks.until ?? 0) < marked.until) return undefined;
+  const value = encodeRecord({ key, marked, chunks }, NO_BODY);
+  return value.length <= MAX_VALUE_SIZE ? value : undefined;
 }
 
 /** The head with its entry and body, or `undefined` if its chunks are gone. */

@@ -1,6 +1,6 @@
 import { inBatches } from "../shared/batches.js";
 import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../shared/markers.js";
-import { encodeRecord, unreadable } from "../shared/record.js";
+import { encodeRecord, NO_BODY, unreadable } from "../shared/record.js";
 import { BATCH, type DenoKvLike, decodeValue } from "./database.js";
 
 /** Each lost race means that another purge went through, and most of those do for this one too. */
@@ -29,7 +29,7 @@ export function markerKeys(kv: DenoKvLike, prefix: string) {
         const { value = null, versionstamp = null } = items[index] ?? {};
         // An unreadable marker may have been a hard purge.
         const stored = value === null ? undefined : (parse(value) ?? newMarker(false));
-        const record = encodeRecord(merge(stored, newMarker(soft)), new Uint8Array());
+        const record = encodeRecord(merge(stored, newMarker(soft)), NO_BODY);
         operation.check({ key, versionstamp }).set(key, record, { expireIn: MARKER_LIFETIME });
       }
       if ((await operation.commit()).ok) return;

@@ -1,4 +1,4 @@
-import { sleep } from "../shared/batches.js";
+import type { Backend } from "../shared/bundle-store/backend.js";
 
 /** The part of a Workers KV binding that the store uses. */
 export interface KvNamespaceLike {
@@ -10,20 +10,20 @@ export interface KvNamespaceLike {
   put(key: string, value: string | ArrayBuffer, options: { expirationTtl: number }): Promise<void>;
 }
 
-/** KV takes one write a second to a key. */
-const RETRY_DELAY = 1050;
+/** The shortest `expirationTtl` that KV takes. */
+const MIN_TTL = 60;
+/** The most keys in one bulk read. */
+const MAX_BULK_KEYS = 100;
 
-export const isRateLimit = (error: unknown): boolean => /\b429\b/.test(`${error}`);
-
-/** Runs `write` up to `attempts` times while KV answers 429, and then gives up with that error. */
-export async function retrying(attempts: number, write: (isRetry: boolean) => Promise<void>): Promise<void> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await write(attempt > 1);
-    } catch (error) {
-      if (attempt === attempts || !isRateLimit(error)) throw error;
-      // Spread out, so that of two instances the second may find the first one's write.
-      await sleep(RETRY_DELAY + 150 * Math.random());
-    }
-  }
-}
+export const kvBackend = (namespace: KvNamespaceLike, prefix: string): Backend => ({
+  binding: namespace,
+  keyOf: (kind, name) => `${prefix}${kind}:${name}`,
+  async read(key) {
+    const buffer = await namespace.get(key, "arrayBuffer");
+    return buffer ? new Uint8Array(buffer) : undefined;
+  },
+  maxTexts: MAX_BULK_KEYS,
+  readTexts: (keys) => namespace.get(keys, "text"),
+  write: (key, value, seconds) =>
+    namespace.put(key, typeof value === "string" ? value : value.buffer, { expirationTtl: Math.max(MIN_TTL, seconds) }),
+});

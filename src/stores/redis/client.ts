@@ -1,4 +1,5 @@
 import { checkMethods } from "../../support/options.js";
+import { GET, READ_EACH } from "./scripts.js";
 
 /** A client or a cluster of node-redis or ioredis, or Bun's `RedisClient`. */
 export type RedisClientLike = { duplicate(): unknown } & (
@@ -6,7 +7,7 @@ export type RedisClientLike = { duplicate(): unknown } & (
   | { send(...args: never[]): unknown; getBuffer(key: string): unknown }
 );
 
-type Argument = string | Uint8Array;
+export type Argument = string | Uint8Array;
 
 /** The members that the store uses, of all three clients. */
 interface AnyClient {
@@ -19,9 +20,14 @@ interface AnyClient {
   isReady?: boolean;
   isOpen?: boolean;
   destroy(): unknown;
+  /** Its `keyPrefix` option, under the one name that a client, a cluster and a sentinel all have for it. */
+  _keyPrefix?: Argument;
+  masters?: { client?: { isReady: boolean } }[];
   // ioredis
+  options?: { scaleReads?: unknown };
+  nodes?(role: "master"): { status: string }[];
   call(name: string, args: Argument[]): Promise<unknown>;
-  callBuffer?: unknown;
+  callBuffer?(name: string, args: Argument[]): Promise<unknown>;
   status?: string;
   disconnect(): void;
   // Bun
@@ -40,8 +46,10 @@ export interface Subscriber {
 
 /** What differs between the clients. */
 export interface Driver {
-  /** Sends a command whose reply is text. `key` routes it in a cluster. */
-  send(key: string, name: string, args: Argument[]): Promise<unknown>;
+  /** Sends a command whose reply is text. The keys come first among its arguments, and route it in a cluster. */
+  send(name: string, keys: string[], args?: Argument[]): Promise<unknown>;
+  /** The same for a script. */
+  run(script: string, keys: string[], args: Argument[]): Promise<unknown>;
   getBytes(key: string): Promise<unknown>;
   isConnected(): boolean;
   subscriber(): Promise<Subscriber>;
@@ -50,7 +58,8 @@ export interface Driver {
 /** Every runtime with a Redis client has it, and the clients take bytes in no other form. */
 declare const Buffer: {
   from(data: ArrayBufferLike, offset: number, length: number): Uint8Array & { toString(encoding: string): string };
-  from(text: string, encoding: string): Uint8Array;
+  from(text: string, encoding?: string): Uint8Array;
+  concat(parts: Uint8Array[]): Uint8Array;
 };
 
 export const toBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -60,12 +69,26 @@ export const fromBase64 = (text: string): Uint8Array => Buffer.from(text, "base6
 const BLOB_STRING = 36;
 
 function nodeRedis(client: AnyClient): Driver {
-  // A cluster and a sentinel take `isReadonly`. It is false, since a replica may not have seen a purge yet.
-  const route = (key: string) => ("masters" in client ? [key, false] : "getMasterNode" in client ? [false] : []);
+  // The client adds its `keyPrefix` to the keys of its own commands, but not to those of `sendCommand`.
+  const { _keyPrefix: keyPrefix = "" } = client;
+  const prefixed = (key: string): Argument =>
+    typeof keyPrefix === "string" ? keyPrefix + key : Buffer.concat([keyPrefix, Buffer.from(key)]);
+
+  function send(command: string[], bareKeys: string[], args: Argument[] = [], typeMapping = {}): Promise<unknown> {
+    const keys = bareKeys.map(prefixed);
+    // A cluster and a sentinel take `isReadonly`. It is false, since a replica may not have seen a purge yet.
+    const route = "masters" in client ? [keys[0], false] : "getMasterNode" in client ? [false] : [];
+    return client.sendCommand(...route, [...command, ...keys, ...args], { typeMapping });
+  }
+
   return {
-    send: (key, name, args) => client.sendCommand(...route(key), [name, ...args], { typeMapping: {} }),
-    getBytes: (key) => client.sendCommand(...route(key), ["get", key], { typeMapping: { [BLOB_STRING]: Buffer } }),
-    isConnected: () => Boolean(client.isReady ?? client.isOpen),
+    send: (name, keys, args) => send([name], keys, args),
+    run: (script, keys, args) => send(["eval", script, `${keys.length}`], keys, args),
+    getBytes: (key) => send(["get"], [key], [], { [BLOB_STRING]: Buffer }),
+    // A cluster says that it is ready whatever becomes of its nodes. A node without a client has not been tried yet.
+    isConnected: () =>
+      Boolean(client.isReady ?? client.isOpen) &&
+      (client.masters?.some((node) => node.client?.isReady ?? true) ?? true),
     async subscriber() {
       const copy = await client.duplicate();
       return {
@@ -80,9 +103,29 @@ function nodeRedis(client: AnyClient): Driver {
   };
 }
 
+const scriptArguments = (script: string, keys: string[], args: Argument[]) => [
+  script,
+  `${keys.length}`,
+  ...keys,
+  ...args,
+];
+
+/** With `scaleReads`, ioredis sends reads to replicas, which may not have seen a purge yet. Scripts go to the primary. */
+function ioredisReads(client: AnyClient): Pick<Driver, "send" | "getBytes"> {
+  const send: Driver["send"] = (name, keys, args = []) => client.call(name, [...keys, ...args]);
+  if ((client.options?.scaleReads ?? "master") === "master") return { send, getBytes: (key) => client.getBuffer(key) };
+  return {
+    send: (name, keys, args) =>
+      name === "hvals" || name === "mget"
+        ? client.call("eval", scriptArguments(READ_EACH, keys, [name]))
+        : send(name, keys, args),
+    getBytes: async (key) => client.callBuffer?.("eval", scriptArguments(GET, [key], [])),
+  };
+}
+
 const ioredis = (client: AnyClient): Driver => ({
-  send: (_, name, args) => client.call(name, args),
-  getBytes: (key) => client.getBuffer(key),
+  ...ioredisReads(client),
+  run: (...script) => client.call("eval", scriptArguments(...script)),
   isConnected: () => client.status === "ready",
   async subscriber() {
     const copy = await client.duplicate();
@@ -100,7 +143,8 @@ const ioredis = (client: AnyClient): Driver => ({
 });
 
 const bun = (client: AnyClient): Driver => ({
-  send: (_, name, args) => client.send?.(name, args) as Promise<unknown>,
+  send: async (name, keys, args = []) => client.send?.(name, [...keys, ...args]),
+  run: async (...script) => client.send?.("eval", scriptArguments(...script)),
   getBytes: (key) => client.getBuffer(key),
   isConnected: () => client.connected === true,
   async subscriber() {
@@ -118,12 +162,17 @@ const bun = (client: AnyClient): Driver => ({
 
 export function driverFor(given: RedisClientLike): Driver {
   const client = given as unknown as AnyClient;
-  const [driver, ...methods] = client?.callBuffer
-    ? [ioredis, "call"]
-    : client?.send
-      ? [bun, "getBuffer"]
-      : // node-redis 4 has no `destroy`, and would give bodies as text.
-        [nodeRedis, "sendCommand", "destroy"];
-  checkMethods("client", "a client of node-redis 5 or later, ioredis or Bun", client, [...methods, "duplicate"]);
-  return driver(client);
+  const check = (...methods: string[]) =>
+    checkMethods("client", "a client of node-redis 5 or later, ioredis or Bun", client, [...methods, "duplicate"]);
+  if (client?.callBuffer) {
+    check("call");
+    return ioredis(client);
+  }
+  if (client?.send) {
+    check("getBuffer");
+    return bun(client);
+  }
+  // node-redis 4 has no `destroy`, and would give bodies as text.
+  check("sendCommand", "destroy");
+  return nodeRedis(client);
 }

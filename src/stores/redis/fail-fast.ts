@@ -21,7 +21,7 @@ export function failingFast(driver: Driver): Driver {
     // Some clients reconnect only when they have something to send.
     if (!isPinging) {
       isPinging = true;
-      driver.send("", "ping", []).then(pinged, pinged);
+      driver.send("ping", []).then(pinged, pinged);
     }
     throw new Error("The Redis client is not connected");
   }
@@ -29,6 +29,7 @@ export function failingFast(driver: Driver): Driver {
   return {
     ...driver,
     send: (...command) => guarded(() => driver.send(...command)),
+    run: (...script) => guarded(() => driver.run(...script)),
     getBytes: (key) => guarded(() => driver.getBytes(key)),
   };
 }

@@ -1,5 +1,5 @@
 import type { StoredEntry } from "../contract.js";
-import { decodeRecord, encodeRecord } from "../shared/record.js";
+import { decodeRecord, encodeRecord, NO_BODY } from "../shared/record.js";
 import { fromBase64, toBuffer } from "./client.js";
 import { TOKEN_LENGTH } from "./scripts.js";
 
@@ -7,7 +7,7 @@ import { TOKEN_LENGTH } from "./scripts.js";
 export interface Head {
   entry: StoredEntry;
   variant: string;
-  /** Names this put. The body has it too. */
+  /** Names the put that wrote its body. The body has it too. */
   token: string;
   /** Each of its labels, and that label's marker as it was at the put. */
   markers: [label: string, marker: string][];
@@ -19,7 +19,7 @@ export const newToken = (): string =>
 /** Text, since Bun's client reads bytes only from a plain key. The times in front are for the script that trims. */
 export function encodeHead(head: Head): string {
   const { expires, grace } = head.entry;
-  return `${expires} ${expires + grace} ${toBuffer(encodeRecord(head, new Uint8Array())).toString("base64")}`;
+  return `${expires} ${expires + grace} ${toBuffer(encodeRecord(head, NO_BODY)).toString("base64")}`;
 }
 
 export const decodeHead = (text: string): Head => decodeRecord(fromBase64(text.split(" ")[2] ?? "")).value as Head;

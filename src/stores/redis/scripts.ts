@@ -1,10 +1,14 @@
-import { EVERYTHING, LOGGED_PURGES, MAX_CLOCK_SKEW } from "../shared/late-fills.js";
+import { LOGGED_PURGES, MAX_CLOCK_SKEW } from "../shared/late-fills.js";
+import { EVERYTHING } from "../shared/names.js";
+import { HEADER_SIZE } from "../shared/record.js";
 
 // docs/stored-format.md gives the layout. Users' data is in it: any change needs new key names.
 // A full server judges a script by its first write. So a put must begin by adding, and a purge by deleting.
 
 /** The length of a marker's token. What follows it tells of the last soft purge. */
 export const TOKEN_LENGTH = 16;
+/** How long the purge log lasts after the last purge: longer than any fill. */
+const LOG_LIFETIME = 3_600_000;
 
 /** `own` makes way where a key holds something else. `outlive` never shortens a key's life. */
 const HELPERS = `
@@ -16,24 +20,54 @@ local function outlive(key, ttl)
   if redis.call('PTTL', key) < tonumber(ttl) then redis.call('PEXPIRE', key, ttl) end
 end`;
 
+/** Gives the stamps of a label's last purge and last hard one. KEYS[1] is the purge log, and KEYS[2] its notes. */
+const PURGED = `
+local function purged(label)
+  local last = tonumber(redis.call('ZSCORE', KEYS[1], label))
+  if not last then return 0, 0 end
+  local noted, hard = string.match(redis.call('HGET', KEYS[2], label) or '', '^(%S+) (%S+)$')
+  return last, tonumber(noted) == last and tonumber(hard) or last
+end`;
+
 /**
- * Gives the markers of an entry about to be put, and makes those that are missing; or nothing if a purge came since.
- * KEYS: the purge log, then the markers. ARGV: stamp, horizon, TTL, a new token, then the markers' labels.
+ * Gives the stamp of the last soft purge since an entry's fill began, or 0, and then the entry's markers, making those
+ * that are missing. It gives nothing if a hard purge came since.
+ * KEYS: the purge log, its notes, then the markers. ARGV: stamp, horizon, TTL, a new token, then the markers' labels.
  */
-export const MARK = `${HELPERS}
+export const MARK = `${HELPERS}${PURGED}
 own(KEYS[1], 'zset')
-for i = 2, #KEYS do
-  local purged = tonumber(redis.call('ZSCORE', KEYS[1], ARGV[i + 3]) or -1)
-  if purged >= tonumber(ARGV[1]) and purged <= tonumber(ARGV[2]) then return {} end
+own(KEYS[2], 'hash')
+local stamp, soft = tonumber(ARGV[1]), 0
+for i = 3, #KEYS do
+  local last, hard = purged(ARGV[i + 2])
+  if last > 0 and last >= stamp and last <= tonumber(ARGV[2]) then
+    if hard >= stamp then return {} end
+    soft = math.max(soft, last)
+  end
 end
-local markers = {}
-for i = 2, #KEYS do
+local reply = { string.format('%.17g', soft) }
+for i = 3, #KEYS do
   own(KEYS[i], 'string')
   redis.call('SET', KEYS[i], ARGV[4], 'NX')
   outlive(KEYS[i], ARGV[3])
-  markers[i - 1] = redis.call('GET', KEYS[i])
+  reply[i - 1] = redis.call('GET', KEYS[i])
 end
-return markers`;
+return reply`;
+
+/** In a body's record, the token follows the header and a quotation mark. */
+const TOKEN_AT = HEADER_SIZE + 1;
+
+/**
+ * Writes a variant's head and keeps its body, if both are there and the body has this token. Gives 1 if it did.
+ * KEYS: the heads, the body. ARGV: variant, TTL, head, token.
+ */
+export const RENEW = `${HELPERS}
+if redis.pcall('GETRANGE', KEYS[2], ${TOKEN_AT}, ${TOKEN_AT + TOKEN_LENGTH - 1}) ~= ARGV[4] then return 0 end
+if redis.pcall('HEXISTS', KEYS[1], ARGV[1]) ~= 1 then return 0 end
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
+outlive(KEYS[1], ARGV[2])
+redis.call('PEXPIRE', KEYS[2], ARGV[2])
+return 1`;
 
 /**
  * Writes a variant and its body, or without a head removes them. Gives the other variants that had to go.
@@ -74,22 +108,55 @@ return 0`;
 
 /**
  * Deletes markers, or for a soft purge changes their ends. Then it logs the purge and announces it, if it may.
- * KEYS: the purge log, then the markers. ARGV: stamp, the new end or '', channel, message, then the markers' labels.
+ * KEYS: the purge log, its notes, then the markers. ARGV: stamp, the new end or '', channel, message, then the labels.
  */
-export const PURGE = `${HELPERS}
+export const PURGE = `${HELPERS}${PURGED}
+local function record(label, last, hard)
+  local lastBefore, hardBefore = purged(label)
+  last, hard = math.max(last, lastBefore), math.max(hard, hardBefore)
+  redis.call('ZADD', KEYS[1], string.format('%.17g', last), label)
+  if hard < last then redis.call('HSET', KEYS[2], label, string.format('%.17g %.17g', last, hard))
+  else redis.call('HDEL', KEYS[2], label) end
+end
 own(KEYS[1], 'zset')
-redis.call('ZREMRANGEBYSCORE', KEYS[1], string.format('%.0f', ARGV[1] + ${MAX_CLOCK_SKEW}), '+inf')
-for i = 2, #KEYS do
-  local marker = ARGV[2] ~= '' and redis.call('MGET', KEYS[i])[1]
+own(KEYS[2], 'hash')
+local stamp, soft = tonumber(ARGV[1]), ARGV[2] ~= ''
+redis.call('ZREMRANGEBYSCORE', KEYS[1], string.format('%.0f', stamp + ${MAX_CLOCK_SKEW}), '+inf')
+for i = 3, #KEYS do
+  local marker = soft and redis.call('MGET', KEYS[i])[1]
   if marker then redis.call('SET', KEYS[i], string.sub(marker, 1, ${TOKEN_LENGTH}) .. ARGV[2], 'KEEPTTL')
   else redis.call('DEL', KEYS[i]) end
-  redis.call('ZADD', KEYS[1], 'GT', ARGV[1], ARGV[i + 3])
+  record(ARGV[i + 2], stamp, soft and 0 or stamp)
 end
 local oldest = redis.call('ZREVRANGE', KEYS[1], ${LOGGED_PURGES}, ${LOGGED_PURGES}, 'WITHSCORES')[2]
 if oldest then
+  local lastHard = 0
+  for _, label in ipairs(redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', oldest)) do
+    local _, hard = purged(label)
+    lastHard = math.max(lastHard, hard)
+    redis.call('HDEL', KEYS[2], label)
+  end
   redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', oldest)
-  redis.call('ZADD', KEYS[1], 'GT', oldest, '${EVERYTHING}')
+  record('${EVERYTHING}', tonumber(oldest), lastHard)
 end
-redis.call('PEXPIRE', KEYS[1], 3600000)
+-- Notes pile up only if the log loses labels behind this script's back, as by eviction.
+if redis.call('HLEN', KEYS[2]) > ${2 * LOGGED_PURGES} then redis.call('DEL', KEYS[2]) end
+redis.call('PEXPIRE', KEYS[1], ${LOG_LIFETIME})
+redis.call('PEXPIRE', KEYS[2], ${LOG_LIFETIME})
 redis.pcall('PUBLISH', ARGV[3], ARGV[4])
 return 0`;
+
+/** Ends a lease, unless it is another's by now. KEYS: the lease. ARGV: the holder's token. */
+export const RELEASE = `
+if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end
+return 0`;
+
+/** Gives the replies of a command for each key, end to end. KEYS: any. ARGV: the command, whose reply is a list. */
+export const READ_EACH = `
+local values = {}
+for _, key in ipairs(KEYS) do
+  for _, value in ipairs(redis.call(ARGV[1], key)) do values[#values + 1] = value end
+end
+return values`;
+
+export const GET = "return redis.call('GET', KEYS[1])";

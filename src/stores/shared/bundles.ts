@@ -12,7 +12,7 @@ export interface Bundle {
   /** The name of its key. */
   key: string;
   variants: Variant[];
-  /** KV only: rises with each write, which tells a stale read from a newer one. */
+  /** Not in the Cache API: rises with each write, which tells a stale read from a newer one. */
   revision?: number;
   /** Cache API only: the epoch of the purge log that it is tied to. */
   epoch?: string;
@@ -37,8 +37,8 @@ export function encodeBundle({ variants, ...rest }: Bundle): Bytes {
   return encodeRecord({ ...rest, variants: variants.map(describe) }, bodies);
 }
 
-export function decodeBundle(key: string, bytes: ArrayBuffer): Bundle {
-  const { value, body } = decodeRecord(new Uint8Array(bytes));
+export function decodeBundle(key: string, bytes: Uint8Array): Bundle {
+  const { value, body } = decodeRecord(bytes);
   const stored = value as (Omit<Bundle, "variants"> & { variants: ReturnType<typeof describe>[] }) | null;
   if (stored?.key !== key) unreadable("it belongs under another key");
   let at = 0;
@@ -50,7 +50,7 @@ export function decodeBundle(key: string, bytes: ArrayBuffer): Bundle {
 }
 
 /** The bundle that a `put` builds on. An unreadable one is overwritten. */
-export function salvage(key: string, bytes: ArrayBuffer | null | undefined): Bundle | undefined {
+export function salvage(key: string, bytes: Uint8Array | undefined): Bundle | undefined {
   try {
     return bytes ? decodeBundle(key, bytes) : undefined;
   } catch {
@@ -64,7 +64,8 @@ export function addVariant(variants: Variant[], [added, maxVariants]: Addition):
   if (!isKept(added)) return others;
   const kept = [added];
   let markers = new Set(added.markers);
-  let size = others.length && sizeOf(added);
+  if (!others.length) return kept;
+  let size = sizeOf(added);
   for (const other of others.sort((a, b) => b.entry.expires - a.entry.expires)) {
     const moreMarkers = new Set([...markers, ...other.markers]);
     const moreSize = size + sizeOf(other);

@@ -1,3 +1,5 @@
+import { Latch } from "./latch.js";
+
 /** How long a silent writer may keep others waiting. In workerd it dies without a word when its request ends. */
 const PATIENCE = 1500;
 /** By this age an item belongs to a request that has died, or to a store that hangs. */
@@ -12,7 +14,7 @@ interface Ticket {
 interface Writer {
   /** Its last sign of life. */
   since: number;
-  done: Promise<void>;
+  done: Latch;
 }
 
 interface Queue {
@@ -57,17 +59,9 @@ function join(id: string, ticket: Ticket): Queue {
   return queue;
 }
 
-/** Ends when the writer is done, or has died, or has been silent too long. The timer is the waiter's own. */
-function waitFor({ since, done }: Writer): Promise<void> {
-  return new Promise((resolve) => {
-    const end = () => {
-      clearTimeout(timer);
-      resolve();
-    };
-    const timer = setTimeout(end, Math.max(0, PATIENCE - Math.max(0, Date.now() - since)));
-    done.then(end, end);
-  });
-}
+/** Ends when the writer is done, or has been silent too long. */
+const waitFor = ({ since, done }: Writer): Promise<void> =>
+  done.wait(Math.max(0, PATIENCE - Math.max(0, Date.now() - since)));
 
 /**
  * Lets this instance write to one key of a binding (`owner`) one call at a time, and lets one write do for all who
@@ -91,8 +85,7 @@ export async function coalesce<Item>(
     if (queue.writer === writer) break;
   }
 
-  let release = () => {};
-  const done = new Promise<void>((resolve) => (release = resolve));
+  const done = new Latch();
   queue.writer = { since: Date.now(), done };
   // Only these have every attempt made for them. If the write fails, those who came later try for themselves.
   const first = [...queue.waiting];
@@ -109,7 +102,7 @@ export async function coalesce<Item>(
   } finally {
     if (queue.writer?.done === done) queue.writer = undefined;
     if (!queue.waiting.size && queues.get(id) === queue) queues.delete(id);
-    release();
+    done.open();
   }
   if (own.failure) throw own.failure.error;
 }

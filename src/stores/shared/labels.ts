@@ -1,6 +1,5 @@
 import type { Purge, StoredEntry } from "../contract.js";
-import { EVERYTHING } from "./late-fills.js";
-import { nameOf } from "./names.js";
+import { EVERYTHING, nameOf } from "./names.js";
 
 const tagLabels = (tags: readonly string[]) => tags.map((tag) => nameOf("tag", tag));
 

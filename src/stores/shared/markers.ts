@@ -1,6 +1,6 @@
 import { purgeStamp } from "../../support/stamp.js";
 import type { Store, StoredEntry } from "../contract.js";
-import { nameOf, tagNames } from "./names.js";
+import { EVERYTHING, nameOf, tagNames } from "./names.js";
 
 /**
  * What is known of the purges of one URL key or tag: the stamps of the last hard and soft ones, and the time of the
@@ -8,9 +8,6 @@ import { nameOf, tagNames } from "./names.js";
  */
 export type Marker = readonly [hard: number, soft: number, time: number];
 export type Markers = ReadonlyMap<string, Marker>;
-
-/** The name of the marker that `clear()` writes, which applies to every entry. */
-export const EVERYTHING = "all";
 
 const DAY = 86_400_000;
 /** How long an entry is kept at most where markers expire, counted from the start of its fill. */

@@ -1,5 +1,8 @@
 import { digest } from "../../support/digest.js";
 
+/** The name that every entry has, beside those of its URL key and its tags. `clear()` purges it. */
+export const EVERYTHING = "all";
+
 /**
  * What stands for a key, an id, a URL key or a tag in a store: short, safe anywhere, and silent about a user's id.
  * JSON escapes lone surrogates, which UTF-8 would make all alike.

@@ -6,7 +6,10 @@ const RECORD_VERSION = 1;
 const CHECKSUM_AT = 4;
 const JSON_LENGTH_AT = 8;
 const BODY_LENGTH_AT = 12;
-const HEADER_SIZE = 16;
+export const HEADER_SIZE = 16;
+
+/** For a record that is a JSON value alone. */
+export const NO_BODY: Bytes = /* @__PURE__ */ new Uint8Array();
 
 /** Packs a JSON value and a body into one record that can tell whether it is whole. */
 export function encodeRecord(value: unknown, body: Bytes): Bytes {

@@ -1,9 +1,11 @@
 import { andThen } from "../../support/handler.js";
 import { fillStamp } from "../../support/stamp.js";
 import type { Bytes, Candidate, Purge, PutOptions, Store, StoredEntry } from "../contract.js";
+import { changeLog } from "../shared/change-log.js";
 import { hash32 } from "../shared/hash32.js";
 import { applyPurge, purgeMethods, runAll } from "../shared/purges.js";
-import { changeLog } from "./change-log.js";
+import { SharedReads } from "../shared/shared-reads.js";
+import { FarHealth } from "./far-health.js";
 import { dropListing, getListing, isSameEntry, type Listing, listingKey, makeListing, putListing } from "./listings.js";
 
 /** What one lookup found. */
@@ -14,8 +16,8 @@ interface Lookup {
   /** From when on a purge or a put may have outdated it. */
   stamp: number;
   count: number;
-  /** The tier that answered. */
-  tier: Store;
+  /** Which tier answered. */
+  source: "near" | "far";
 }
 
 interface Ref extends Lookup {
@@ -26,12 +28,21 @@ interface Ref extends Lookup {
   copy?: StoredEntry;
 }
 
+interface FarAnswer {
+  candidates: Candidate<Ref>[];
+  stamp: number;
+  /** From this time on it is older than `nearTtl`. */
+  until: number;
+}
+
 /** A lookup gives no URL key, so an entry in the far tier carries a hash of its own for the near tier's purges. */
 type FarEntry = StoredEntry & { urlHash?: string };
 /** Stands in where an entry was put in the far tier directly. Every URL purge reaches the copies of those. */
 const ANY_URL = "?";
 /** Room under a key of the near tier for copies that the far tier has dropped since. */
 const SPARE_COPIES = 32;
+/** How much larger than a body its buffer may be, and still be kept in the near tier. */
+const MAX_SLACK_BYTES = 4096;
 
 const hashUrl = (urlKey: string) => hash32(urlKey).toString(36);
 
@@ -39,6 +50,9 @@ const hashUrl = (urlKey: string) => hash32(urlKey).toString(36);
 export function pair(near: Store, far: Store, nearTtl: number, isOutermost: boolean): Store<Ref> {
   const purges = changeLog();
   const puts = changeLog();
+  const health = new FarHealth();
+  const lookups = new SharedReads<FarAnswer>();
+  const promotions = new SharedReads<{ entry: StoredEntry; body: Bytes | undefined }>();
   const views = new WeakMap<Listing, Candidate<Ref>[]>();
 
   const isPurged = (stamp: number, url: string, entry: StoredEntry) =>
@@ -46,12 +60,15 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
   const isCurrent = ({ listed, stamp, url, received, invalidated }: Listing) =>
     invalidated === undefined && received <= Date.now() && !listed.some((entry) => isPurged(stamp, url, entry));
 
-  async function listFar(key: string, reload?: boolean): Promise<Candidate<Ref>[]> {
+  const isOutdated = ({ key, url, stamp, entry }: Ref) =>
+    isPurged(stamp, url, entry) || puts.changedSince(stamp, [key]);
+
+  async function askFar(key: string, reload?: boolean): Promise<FarAnswer> {
     const stamp = fillStamp();
     const until = Date.now() + nearTtl;
-    const found = await far.listCandidates(key, reload);
+    const found = await health.read(() => far.listCandidates(key, reload));
     const url = found.map(({ entry }) => (entry as FarEntry).urlHash).find(Boolean) ?? ANY_URL;
-    const lookup: Lookup = { key, url, stamp, count: found.length, tier: far };
+    const lookup: Lookup = { key, url, stamp, count: found.length, source: "far" };
     const candidates = found.map(({ entry: stored, ref: inner, remembered }) => {
       const { urlHash: _, ...bare } = stored as FarEntry;
       const entry = isOutermost ? bare : stored;
@@ -60,29 +77,52 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
     const entries = candidates.map(({ entry }) => entry);
     const listing = makeListing(entries, url, stamp, until);
     if (listing && isCurrent(listing) && !puts.changedSince(stamp, [key])) await putListing(near, key, listing);
-    return candidates;
+    return { candidates, stamp, until };
+  }
+
+  const listFar = async (key: string, reload?: boolean) => (await askFar(key, reload)).candidates;
+
+  /** Takes the answer of a far lookup in flight, on the terms on which a listing would be used. */
+  async function listShared(key: string): Promise<Candidate<Ref>[]> {
+    const arrived = Date.now();
+    let isOwn = false;
+    const { candidates, stamp, until } = await lookups.share(key, () => {
+      isOwn = true;
+      return askFar(key);
+    });
+    if (isOwn) return candidates;
+    const isTooOld = until <= arrived || puts.changedSince(stamp, [key]);
+    return isTooOld || candidates.some(({ ref }) => isOutdated(ref)) ? listFar(key) : candidates;
   }
 
   function viewOf(key: string, listing: Listing, inner: unknown): Candidate<Ref>[] {
     const { listed, url, stamp } = listing;
-    const lookup: Lookup = { key, url, stamp, count: listed.length, tier: near };
+    const lookup: Lookup = { key, url, stamp, count: listed.length, source: "near" };
     const view = listed.map((entry) => ({ entry, ref: { ...lookup, entry, inner }, remembered: true }));
     views.set(listing, view);
     return view;
   }
 
-  async function promote(ref: Ref): Promise<Bytes | undefined> {
-    const { key, entry, url, stamp } = ref;
+  async function copyBody(ref: Ref): Promise<Bytes | undefined> {
+    const { key, entry, url, source } = ref;
     // A listing keeps no far refs: they may hold whole bodies.
-    const found = ref.tier === far ? ref : (await listFar(key)).find((other) => isSameEntry(other.entry, entry))?.ref;
-    const body = found && (await far.getResponse(found.inner));
+    const found = source === "far" ? ref : (await listFar(key)).find((other) => isSameEntry(other.entry, entry))?.ref;
+    const body = found && (await health.read(() => far.getResponse(found.inner)));
     if (!body) await dropListing(near, key);
-    else if (!isPurged(stamp, url, entry) && !puts.changedSince(stamp, [key])) {
+    else if (!isOutdated(ref)) {
       // A view may keep a much larger buffer alive.
-      const own = body.buffer.byteLength > body.length + 4096 ? new Uint8Array(body) : body;
+      const own = body.buffer.byteLength > body.length + MAX_SLACK_BYTES ? new Uint8Array(body) : body;
       await near.put(key, entry, own, { urlKey: url, maxVariants: ref.count + SPARE_COPIES });
     }
     return body;
+  }
+
+  /** Reads a body from the far tier and copies it to the near one, once for all who ask meanwhile. */
+  async function promote(ref: Ref): Promise<Bytes | undefined> {
+    const { key, entry } = ref;
+    const name = JSON.stringify([key, entry.id, entry.stamp]);
+    const read = await promotions.share(name, async () => ({ entry, body: await copyBody(ref) }));
+    return isSameEntry(read.entry, entry) ? read.body : copyBody(ref);
   }
 
   /** Lists the entry at once, beside those already listed. That stands only if the far tier fails or hangs. */
@@ -111,7 +151,10 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
     if (purge) purgeNear(purge).catch(() => {});
   });
 
+  const lease = far.lease?.bind(far);
+
   return {
+    ...(lease && { lease: (name: string, ttl: number) => health.read(() => lease(name, ttl)) }),
     inProcess: Boolean(near.inProcess && far.inProcess),
     // A purge ends the near tier's listings in this process, whatever that tier does with it.
     consistent: far.consistent,
@@ -121,7 +164,7 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
       if (reload) return listFar(key, true);
       return andThen(near.listCandidates(listingKey(key)), ([found]) => {
         const listing = found?.entry as Listing;
-        return found && isCurrent(listing) ? (views.get(listing) ?? viewOf(key, listing, found.ref)) : listFar(key);
+        return found && isCurrent(listing) ? (views.get(listing) ?? viewOf(key, listing, found.ref)) : listShared(key);
       });
     },
 
@@ -135,14 +178,16 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
         );
       }),
 
-    notifyResponseUsed: ({ tier, inner }) => tier.notifyResponseUsed(inner),
+    notifyResponseUsed: ({ source, inner }) => (source === "near" ? near : far).notifyResponseUsed(inner),
 
     async put(key, entry, body, options) {
       const urlHash = hashUrl(options.urlKey);
+      const farEntry: FarEntry = { ...entry, urlHash };
+      const bodyOf = options.bodyOf?.source === "far" ? options.bodyOf.inner : undefined;
       puts.note([key]);
       const [, kept] = await runAll<unknown>([
         () => putNear(key, entry, body, { urlKey: urlHash, maxVariants: options.maxVariants }),
-        () => far.put(key, { ...entry, urlHash } as FarEntry, body, { ...options, bodyOf: undefined }),
+        () => health.put(() => far.put(key, farEntry, body, { ...options, bodyOf })),
       ]);
       // Only the far tier knows which other variants there are, and whether a purge elsewhere came first.
       puts.note([key]);
@@ -154,7 +199,7 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
     ...purgeMethods(async (purge) => {
       notePurge(purge);
       try {
-        await runAll<unknown>([() => purgeNear(purge), () => applyPurge(far, purge)]);
+        await runAll<unknown>([() => purgeNear(purge), () => health.purge(() => applyPurge(far, purge))]);
       } finally {
         // A lookup that began meanwhile may have read the far tier before the purge got there.
         notePurge(purge);

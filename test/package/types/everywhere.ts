@@ -19,6 +19,7 @@ export * from "fetch-http-cache/hono";
 export * from "fetch-http-cache/stores/cache-api";
 export * from "fetch-http-cache/stores/deno-kv";
 export * from "fetch-http-cache/stores/durable-object";
+export * from "fetch-http-cache/stores/key-value";
 export * from "fetch-http-cache/stores/kv";
 export * from "fetch-http-cache/stores/redis";
 export * from "fetch-http-cache/stores/sqlite";

@@ -1,5 +1,6 @@
 import { cacheApiStore } from "fetch-http-cache/stores/cache-api";
 import { denoKvStore } from "fetch-http-cache/stores/deno-kv";
+import { keyValueStore } from "fetch-http-cache/stores/key-value";
 import { kvStore } from "fetch-http-cache/stores/kv";
 
 // Each backend reaches a real binding in two ways. `connect` gives a store as a new instance would have it, and tells
@@ -24,6 +25,18 @@ export const kvBackend = (namespace) => ({
   get: async (key) => bytesOf(await namespace.get(key, "arrayBuffer")),
   set: (key, bytes) => namespace.put(key, bytes),
   delete: (key) => namespace.delete(key),
+});
+
+export const mapBackend = (map) => ({
+  name: "key-value",
+  connect: (options, spy = () => {}) =>
+    keyValueStore(
+      { get: watched(spy, "read", (key) => map.get(key)), set: watched(spy, "write", (...args) => map.set(...args)) },
+      options,
+    ),
+  get: (key) => map.get(key),
+  set: (key, bytes) => map.set(key, bytes),
+  delete: (key) => map.delete(key),
 });
 
 export const cacheApiBackend = (open) => ({

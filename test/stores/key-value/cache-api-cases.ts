@@ -14,6 +14,7 @@ export function cacheApiCases(register, backend) {
 
   test("makes as few calls with 1,000 tags as with none", async ({ store, calls }) => {
     await put(store, "first", "begins the log");
+    await store.invalidateUrl("learns whether delete() is exclusive");
     for (const tags of [[], names(1000)]) {
       const key = `${tags.length}`;
       calls.length = 0;
@@ -53,7 +54,7 @@ export function cacheApiCases(register, backend) {
     await stalled.promise;
     calls.length = 0;
     await store.invalidateTags(["y"]);
-    assert.ok(calls.length <= 26, `${calls.length} calls`);
+    assert.ok(calls.length <= 28, `${calls.length} calls`);
     resumed.resolve();
     await slow;
     assert.deepEqual([await bodies(store, "x"), await bodies(store, "y")], [[], []]);
@@ -74,6 +75,12 @@ export function cacheApiCases(register, backend) {
       }
     });
   }
+
+  test("soft purges that a full log forgets make entries stale, and drop none", async ({ store }) => {
+    await put(store, "a", "one");
+    await store.invalidateTags(names(4200), { soft: true });
+    assert.deepEqual(await bodies(store, "a"), ["one (stale)"]);
+  });
 
   test("a full log forgets its oldest purges by dropping all that is older", async ({ store, written }) => {
     await put(store, "purged", "old", { tags: ["x"] });

@@ -5,10 +5,11 @@ import { withHttpCache } from "fetch-http-cache";
 import { cacheApiStore } from "fetch-http-cache/stores/cache-api";
 import { denoKvStore } from "fetch-http-cache/stores/deno-kv";
 import { testStore } from "fetch-http-cache/testing";
+import { releaseCases, released } from "../releases/cases.ts";
 import { cacheApiBackend, denoKvBackend, watch } from "./backends.ts";
 import { cacheApiCases, evictionCases } from "./cache-api-cases.ts";
 import { cacheable, endToEndCases } from "./end-to-end-cases.ts";
-import { bodies, names, put, tally, withClock } from "./helpers.ts";
+import { advance, bodies, HOUR, names, put, tally, withClock } from "./helpers.ts";
 import { retentionCases } from "./retention-cases.ts";
 import { sharedCases } from "./shared-cases.ts";
 
@@ -97,3 +98,36 @@ test("rejects a purge that loses every race", async ({ other }) => {
   const losing = other(({ kind, key }) => kind === "write" && kv.set(key, "in the way"));
   await assert.rejects(losing.invalidateUrl("a"), /lost 20 races/);
 });
+
+test("a renewal writes only the head, for as long as the chunks last", async ({ store, other, prefix, calls }) => {
+  const renew = async (fields) => {
+    const [{ ref: bodyOf }] = await store.listCandidates("a");
+    calls.length = 0;
+    await put(store, "a", LARGE, { bodyOf, ...fields });
+    assert.deepEqual([await bodies(other(), "a"), await chunksUnder(prefix)], [[LARGE], 4]);
+    return tally(calls).write;
+  };
+  await put(store, "a", LARGE, { tags: ["x"] });
+  advance(HOUR / 2);
+  assert.equal(await renew({ tags: ["y"] }), 1);
+  await store.invalidateTags(["x"]);
+  assert.equal(await renew({ expires: Date.now() + 9 * HOUR }), 5);
+});
+
+test("a renewal of an entry that was replaced meanwhile writes its own body", async ({ store, other }) => {
+  await put(store, "a", LARGE);
+  const [{ ref: bodyOf }] = await store.listCandidates("a");
+  await put(other(), "a", `other ${LARGE}`);
+  await put(store, "a", LARGE, { bodyOf });
+  assert.deepEqual(await bodies(other(), "a"), [LARGE]);
+});
+
+test("has no leases where they are turned off", () => {
+  assert.equal(denoKvStore(kv, { leases: false }).lease, undefined);
+});
+
+releaseCases(
+  group("denoKvStore"),
+  (prefix) => released.denoKvStore(kv, { prefix }),
+  (prefix) => denoKvStore(kv, { prefix }),
+);

@@ -23,12 +23,12 @@ export const advance = (ms = 10) => {
 };
 
 /** Puts an entry whose fill began just now, after every purge so far and before every later one. */
-export function put(store, key, content, { urlKey = key, maxVariants = 32, ...fields } = {}) {
+export function put(store, key, content, { urlKey = key, maxVariants = 32, bodyOf, ...fields } = {}) {
   advance();
   const body = typeof content === "string" ? new TextEncoder().encode(content) : content;
   const now = Date.now();
   const entry = { version: 1, id: "", size: body.length, tags: [], stamp: now, expires: now + HOUR, grace: 0 };
-  return store.put(key, { ...entry, ...fields }, body, { urlKey, maxVariants });
+  return store.put(key, { ...entry, ...fields }, body, { urlKey, maxVariants, bodyOf });
 }
 
 /** The bodies under a key, in order. One that a soft purge has reached ends in " (stale)". */

@@ -1,14 +1,16 @@
 import { cacheApiStore } from "fetch-http-cache/stores/cache-api";
 import { denoKvStore } from "fetch-http-cache/stores/deno-kv";
+import { keyValueStore } from "fetch-http-cache/stores/key-value";
 import { kvStore } from "fetch-http-cache/stores/kv";
 import { expect, test, vi } from "vitest";
 
 const call = vi.fn();
-const binding = { get: call, put: call, match: call, delete: call, getMany: call, list: call, atomic: call };
+const binding = { get: call, set: call, put: call, match: call, delete: call, getMany: call, list: call, atomic: call };
 const cache = binding;
 
 test("making a store calls nothing", () => {
-  for (const store of [kvStore(binding), denoKvStore(binding), cacheApiStore({ cache })]) expect(store).toBeTruthy();
+  for (const store of [kvStore(binding), keyValueStore(binding), denoKvStore(binding), cacheApiStore({ cache })])
+    expect(store).toBeTruthy();
   expect(call).not.toHaveBeenCalled();
 });
 
@@ -18,12 +20,16 @@ test.each([
   ["kv must be awaited first", TypeError, () => denoKvStore(Promise.resolve())],
   ["cache must be awaited first", TypeError, () => cacheApiStore({ cache: Promise.resolve() })],
   ['must be an object such as { cache }, got "a Cache"', TypeError, () => cacheApiStore(cache)],
-  ['must be one of prefix, got "prefx"', TypeError, () => kvStore(binding, { prefx: "a" })],
+  ['must be one of prefix, markerTtl, got "prefx"', TypeError, () => kvStore(binding, { prefx: "a" })],
   ['options must be an object, got "a"', TypeError, () => denoKvStore(binding, "a")],
   ["prefix must be a string of Unicode text, got 1", TypeError, () => kvStore(binding, { prefix: 1 })],
   ["prefix must be a string of Unicode text", TypeError, () => cacheApiStore({ cache, prefix: "\ud800" })],
   ["prefix must be at most 128", RangeError, () => kvStore(binding, { prefix: "x".repeat(129) })],
   ["maxBytes must be a positive integer, got 0", RangeError, () => cacheApiStore({ cache, maxBytes: 0 })],
+  ["backend must be an object with the functions get and set", TypeError, () => keyValueStore({ get: call })],
+  ["markerTtl must be finite, 0 or more, got -1", RangeError, () => keyValueStore(binding, { markerTtl: -1 })],
+  ['markerTtl must be seconds or like "20 minutes"', TypeError, () => kvStore(binding, { markerTtl: "soon" })],
+  ['leases must be true or false, got "no"', TypeError, () => denoKvStore(binding, { leases: "no" })],
 ])("says: %s", (message, kind, make) => {
   expect(make).toThrow(message);
   expect(make).toThrow(kind);

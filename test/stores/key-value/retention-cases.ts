@@ -10,7 +10,7 @@ export function retentionCases(test, backend) {
       const { store, calls } = watch(backend);
       const lifetime = () => {
         const options = calls.findLast(({ kind }) => kind === "write").args[2];
-        return options.expireIn ?? options.expirationTtl * 1000;
+        return options.expireIn ?? (options.expirationTtl ?? options) * 1000;
       };
       const stamp = Date.now();
       advance(DAY - 10);

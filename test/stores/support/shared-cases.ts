@@ -1,4 +1,4 @@
-import { addCacheTags, createHttpCache, withHttpCache } from "fetch-http-cache";
+import { addCacheTags, createHttpCache, memoryStore, tieredStore, withHttpCache } from "fetch-http-cache";
 import { afterEach, expect, test, vi } from "vitest";
 import { fillStamp } from "../../../src/support/stamp.js";
 import { bodies, HOUR, put, uniquePrefix } from "./entries.js";
@@ -10,7 +10,7 @@ const PURGES = {
   "clear()": (store) => store.clear(),
 };
 
-/** What a store that instances share promises beyond the contract. `open(prefix)` makes one more instance. */
+/** What a store that instances share promises beyond the contract. `open(prefix, options)` makes one more instance. */
 export function testSharedStore(open) {
   const instances = (prefix = uniquePrefix()) => [open(prefix), open(prefix)];
   afterEach(() => vi.useRealTimers());
@@ -32,6 +32,85 @@ export function testSharedStore(open) {
     for (const round of [1, 2]) await one.invalidateTags(Array.from({ length: 600 }, (_, n) => `${round} ${n}`));
     expect(await put(other, "a", "old", { stamp, tags: ["x"] })).toBe(false);
     expect(await put(other, "a", "new", { tags: ["x"] })).toBe(true);
+  });
+
+  test("soft purges during a fill leave it stale, however many there are", async () => {
+    const [one, other] = instances();
+    const soft = (tags) => one.invalidateTags(tags, { soft: true });
+    await one.invalidateTags(["x"]);
+    await put(other, "a", "first", { tags: ["x"] });
+    const isStale = async (key) => (await one.listCandidates(key))[0].entry.invalidated <= Date.now();
+    for (const version of ["second", "third"]) {
+      const stamp = fillStamp();
+      await soft(["x"]);
+      await soft(["x"]);
+      expect(await put(other, "a", version, { stamp, tags: ["x"] })).toBe(true);
+      expect([await bodies(one, "a"), await isStale("a")]).toEqual([[version], true]);
+    }
+
+    await put(other, "before", "one", { tags: ["y"] });
+    const stamp = fillStamp();
+    for (const round of [1, 2]) await soft(Array.from({ length: 600 }, (_, n) => `${round} ${n}`));
+    expect(await put(other, "during", "one", { stamp })).toBe(true);
+    expect([await isStale("before"), await isStale("during")]).toEqual([false, true]);
+  });
+
+  test.for([
+    [false, true],
+    [true, false],
+  ])("a hard purge stops a fill beside a soft one, in the log or out of it: %j", async (order) => {
+    const [one, other] = instances();
+    const stamp = fillStamp();
+    for (const soft of order) await one.invalidateTags(["x"], { soft });
+    expect(await put(other, "a", "old", { stamp, tags: ["x"] })).toBe(false);
+    await one.invalidateTags(
+      Array.from({ length: 1500 }, (_, n) => `${n}`),
+      { soft: true },
+    );
+    expect(await put(other, "a", "old", { stamp, tags: ["x"] })).toBe(false);
+  });
+
+  test("a put with bodyOf keeps that body under the new entry's times and tags", async () => {
+    const [one, other] = instances();
+    const ref = async () => (await one.listCandidates("a"))[0].ref;
+    await put(one, "a", "kept", { tags: ["x"] });
+    await one.invalidateUrl("a", { soft: true });
+    // Other bytes than the cache would pass, so that it shows which body is kept.
+    const expires = Date.now() + 2 * HOUR;
+    expect(await put(one, "a", "sent", { tags: ["y"], expires, bodyOf: await ref() })).toBe(true);
+    await other.invalidateTags(["x"]);
+    expect(await bodies(other, "a")).toEqual(["kept"]);
+    const [{ entry }] = await other.listCandidates("a");
+    expect([entry.expires, entry.invalidated]).toEqual([expires, undefined]);
+
+    const replaced = await ref();
+    await put(other, "a", "else", { tags: ["y"] });
+    await put(one, "a", "kept", { tags: ["y"], bodyOf: replaced });
+    expect(await bodies(other, "a")).toEqual(["kept"]);
+
+    const [bodyOf, stamp] = [await ref(), fillStamp()];
+    await other.invalidateTags(["y"]);
+    expect(await put(one, "a", "kept", { tags: ["y"], stamp, bodyOf })).toBe(false);
+    expect(await bodies(other, "a")).toEqual([]);
+  });
+
+  test("those who ask for one large body at once share a read", async () => {
+    const [store] = instances();
+    await put(store, "a", "x".repeat(100_000));
+    const [{ ref }] = await store.listCandidates("a");
+    const read = await Promise.all([1, 2, 3].map(() => store.getResponse(ref)));
+    expect([read[0].length, new Set(read).size]).toEqual([100_000, 1]);
+  });
+
+  test("a lease holds across instances and tiers, under its prefix, unless it is turned off", async () => {
+    const [one, other] = instances();
+    const release = await tieredStore([memoryStore(), one]).lease("name", 60_000);
+    expect(await other.lease("name", 60_000)).toBeUndefined();
+    expect(await open(uniquePrefix()).lease("name", 60_000)).toBeTypeOf("function");
+    await release();
+    expect(await other.lease("name", 60_000)).toBeTypeOf("function");
+    const without = open(uniquePrefix(), { leases: false });
+    expect([without.lease, tieredStore([memoryStore(), without]).lease]).toEqual([undefined, undefined]);
   });
 
   test("a purge from a clock far ahead does not stop fills for good", async () => {

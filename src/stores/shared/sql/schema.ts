@@ -14,7 +14,7 @@ export interface Connection {
 // docs/stored-format.md gives the layout. Users' data is in it: any change needs new table names.
 // "@" stands for the prefix.
 const SCHEMA = [
-  // AUTOINCREMENT never reuses an id, so an id names one put for good.
+  // AUTOINCREMENT never reuses an id, so an id names one body for good.
   `TABLE IF NOT EXISTS "@entries" (
     id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL, variant TEXT NOT NULL, expires REAL NOT NULL,
     until REAL NOT NULL, used REAL NOT NULL, invalidated REAL, bytes INTEGER NOT NULL, record BLOB NOT NULL,
@@ -38,6 +38,9 @@ const SCHEMA = [
     DELETE FROM "@labels" WHERE entry = old.id;
     UPDATE "@usage" SET bytes = bytes - old.bytes;
   END`,
+  // A database may lack these two, and a release that does not know them leaves them alone.
+  `TABLE IF NOT EXISTS "@soft_purges" (label TEXT PRIMARY KEY, stamp REAL NOT NULL, hard REAL NOT NULL) WITHOUT ROWID`,
+  `TABLE IF NOT EXISTS "@leases" (name TEXT PRIMARY KEY, token TEXT NOT NULL, until REAL NOT NULL) WITHOUT ROWID`,
 ];
 
 /** Runs a statement in which "@" stands for the prefix. */
@@ -49,7 +52,7 @@ export function openSchema(connection: Connection, prefix: string): Query {
   const name = prefix.replace(/[^a-z0-9_:-]/g, (character) => `%${character.charCodeAt(0).toString(16)};`);
   const query: Query = (sql, ...values) => connection.query(sql.replaceAll("@", name), ...values) as never;
   // Looking first spares a process that joins others the wait for the write lock.
-  if (!query("SELECT 1 FROM sqlite_master WHERE name = '@on_delete'").length) {
+  if (!query("SELECT 1 FROM sqlite_master WHERE name = '@leases'").length) {
     connection.transaction(() => {
       for (const definition of SCHEMA) query(`CREATE ${definition}`);
     });

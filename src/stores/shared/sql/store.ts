@@ -1,11 +1,12 @@
 import type { Awaitable } from "../../../support/handler.js";
 import { purgeStamp } from "../../../support/stamp.js";
-import type { Candidate, Store, StoredEntry } from "../../contract.js";
+import type { Bytes, Candidate, Store, StoredEntry } from "../../contract.js";
 import { hash32 } from "../hash32.js";
 import { namesOf, purgedLabels } from "../labels.js";
 import { nameOf } from "../names.js";
 import { purgeMethods, runAll } from "../purges.js";
-import { decodeRecord, encodeRecord } from "../record.js";
+import { decodeRecord, encodeRecord, NO_BODY } from "../record.js";
+import { SharedReads } from "../shared-reads.js";
 import { CHUNK_SIZE, type NewRow, type Tables, weigh } from "./tables.js";
 
 /** Calls a method of one shard's tables, wherever they are. */
@@ -21,17 +22,46 @@ interface Ref {
   body: Uint8Array | undefined;
 }
 
+interface SqlSettings {
+  shards: number;
+  maxBytes: number;
+  leases: boolean;
+}
+
 export const DEFAULT_MAX_BYTES = 2 ** 30;
 /** A Durable Object has 128 MB of memory, and holds a body more than once while it stores it. */
 const MAX_ENTRY_BYTES = 2 ** 25;
 
 /** A store on SQLite tables. Keys are spread over the shards, and a purge goes to all of them. */
-export function sqlStore(call: CallShard, shards: number, maxBytes: number): Store<Ref> {
+export function sqlStore(call: CallShard, { shards, maxBytes, leases }: SqlSettings): Store<Ref> {
+  const bodies = new SharedReads<Bytes | undefined>();
   const shardBytes = Math.floor(maxBytes / shards);
   const shardOf = (name: string) => hash32(name) % shards;
 
+  async function lease(name: string, ttl: number) {
+    const shard = shardOf(name);
+    const token = crypto.randomUUID();
+    if (!(await call(shard, "takeLease", name, token, Date.now(), ttl))) return undefined;
+    return () => call(shard, "releaseLease", name, token);
+  }
+
+  /** Puts a row without sending its body. Gives `undefined` where it takes a whole put. */
+  async function renew(row: NewRow, { shard, id }: Ref, now: number): Promise<boolean | undefined> {
+    const { content, ...rest } = row;
+    if (!content) return undefined;
+    const renewed = { ...rest, bodyOf: id, record: content.record, bytes: weigh(row) };
+    try {
+      return (await call(shard, "renew", renewed, now, shardBytes)) ?? undefined;
+    } catch (error) {
+      // During a deployment an object may run a release without this method.
+      if (error instanceof TypeError) return undefined;
+      throw error;
+    }
+  }
+
   return {
     consistent: true,
+    ...(leases && { lease }),
 
     async listCandidates(key) {
       const name = await nameOf("key", key);
@@ -52,19 +82,24 @@ export function sqlStore(call: CallShard, shards: number, maxBytes: number): Sto
     },
 
     async getResponse({ shard, id, body }) {
-      const record = body ?? (await call(shard, "body", id));
-      return record && decodeRecord(record).body;
+      if (body) return decodeRecord(body).body;
+      return bodies.share(`${shard} ${id}`, async () => {
+        const record = await call(shard, "body", id);
+        return record && decodeRecord(record).body;
+      });
     },
 
-    async put(key, entry, body, { urlKey, maxVariants }) {
+    async put(key, entry, body, { urlKey, maxVariants, bodyOf }) {
       const [name, variant, labels] = await namesOf(key, entry, urlKey);
       const now = Date.now();
       const { stamp, expires } = entry;
       const row: NewRow = { key: name, variant, labels, stamp, expires, until: expires + entry.grace };
-      const content = { record: encodeRecord(entry, new Uint8Array()), body: encodeRecord(null, body) };
+      const content = { record: encodeRecord(entry, NO_BODY), body: encodeRecord(null, body) };
       const fits =
         content.record.length <= CHUNK_SIZE && weigh({ ...row, content }) <= Math.min(shardBytes, MAX_ENTRY_BYTES);
       if (fits && row.until > now) row.content = content;
+      const renewed = bodyOf && (await renew(row, bodyOf, now));
+      if (renewed !== undefined) return renewed;
       return (await call(shardOf(name), "put", row, now, maxVariants, shardBytes)) && fits;
     },
 

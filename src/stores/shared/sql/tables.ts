@@ -1,6 +1,10 @@
 import { concat } from "../../../support/concat.js";
-import { EVERYTHING } from "../late-fills.js";
-import { isPurgedSince, logPurge } from "./purge-log.js";
+import type { StoredEntry } from "../../contract.js";
+import { invalidatedAt } from "../late-fills.js";
+import { EVERYTHING } from "../names.js";
+import { decodeRecord, ignoreUnreadable } from "../record.js";
+import { type Leases, leasesIn } from "./leases.js";
+import { logPurge, purgedSince } from "./purge-log.js";
 import { type Connection, openSchema } from "./schema.js";
 
 /** An entry as it is listed. A small body comes with it, to save a round trip. */
@@ -22,11 +26,20 @@ export interface NewRow {
   content?: { record: Uint8Array; body: Uint8Array };
 }
 
+/** An entry to put in place of the one with the id `bodyOf`, whose body stays. `bytes` is its weight with that body. */
+export interface RenewedRow extends Omit<NewRow, "content"> {
+  bodyOf: number;
+  record: Uint8Array;
+  bytes: number;
+}
+
 /** The work done beside the database. It takes and gives plain data, and the time is the caller's. */
-export interface Tables {
+export interface Tables extends Leases {
   list(key: string, now: number): ListedRow[];
   body(id: number): Uint8Array | undefined;
   put(row: NewRow, now: number, maxVariants: number, maxBytes: number): boolean;
+  /** As `put`, or `null` where the entry with that id is gone, or there is no room without eviction. */
+  renew(row: RenewedRow, now: number, maxBytes: number): boolean | null;
   remove(id: number): void;
   /** Drops what has any of the labels, or marks it with the time `invalidated`. */
   purge(labels: string[], stamp: number, invalidated: number | null): void;
@@ -39,13 +52,16 @@ const INLINE_BYTES = 2 ** 16;
 const USE_INTERVAL = 60_000;
 /** How many dead entries a put sweeps away: more than it adds, and few enough to be quick. */
 const SWEEP = 8;
+// What the rows and index entries of an entry and of a label take, beside their content.
+const ROW_BYTES = 500;
+const LABEL_BYTES = 200;
 
 /** A row can leave as much of a page unused as it fills. */
 const onDisk = (length: number) => length + Math.min(length, 4096);
 
 /** What an entry takes in the file, with its index rows. */
 export const weigh = ({ labels, content }: NewRow): number =>
-  content ? 500 + onDisk(content.record.length) + onDisk(content.body.length) + 200 * labels.length : 0;
+  content ? ROW_BYTES + onDisk(content.record.length) + onDisk(content.body.length) + LABEL_BYTES * labels.length : 0;
 
 /** A Durable Object gives an ArrayBuffer. What is no blob at all becomes a record that cannot be read. */
 const toBytes = (blob: unknown): Uint8Array =>
@@ -57,6 +73,7 @@ export function openTables(connection: Connection, prefix: string): Tables {
   const query = openSchema(connection, prefix);
   const dropFound = (select: string, ...values: (string | number)[]) =>
     query(`DELETE FROM "@entries" WHERE id IN (${select}) RETURNING id`, ...values).length;
+  const isOver = (bytes: number) => query(`SELECT 1 FROM "@usage" WHERE bytes > ?`, bytes).length > 0;
 
   function body(id: number): Uint8Array | undefined {
     const chunks = query<{ data: unknown }>(`SELECT data FROM "@chunks" WHERE entry = ? ORDER BY position`, id);
@@ -69,23 +86,45 @@ export function openTables(connection: Connection, prefix: string): Tables {
     dropFound(`SELECT id FROM "@entries" WHERE key = ? ORDER BY expires DESC LIMIT -1 OFFSET ?`, key, otherVariants);
     const sweep = () => dropFound(`SELECT id FROM "@entries" WHERE until <= ? LIMIT ${SWEEP}`, now);
     sweep();
-    while (query(`SELECT 1 FROM "@usage" WHERE bytes > ?`, otherBytes).length) {
+    while (isOver(otherBytes)) {
       if (!sweep() && !dropFound(`SELECT id FROM "@entries" ORDER BY used, id LIMIT 1`)) break;
     }
   }
 
+  /** Whether the variant's place is taken by an entry whose fill began later. */
+  function isSuperseded({ key, variant, stamp }: NewRow): boolean {
+    const [row] = query<{ record: unknown }>(
+      `SELECT record FROM "@entries" WHERE key = ? AND variant = ?`,
+      key,
+      variant,
+    );
+    try {
+      return row !== undefined && (decodeRecord(toBytes(row.record)).value as StoredEntry).stamp > stamp;
+    } catch (error) {
+      return ignoreUnreadable(error) ?? false;
+    }
+  }
+
+  /** What the purges since its fill began make of a row: its `invalidated`, or `"refused"`. */
+  function admit(row: NewRow, now: number): number | null | "refused" {
+    const { last, hard } = purgedSince(query, row.labels, row.stamp, now);
+    if (!last) return null;
+    return hard >= row.stamp || isSuperseded(row) ? "refused" : invalidatedAt(last, now);
+  }
+
   function put(row: NewRow, now: number, maxVariants: number, maxBytes: number): boolean {
     const { key, variant, labels, content } = row;
-    if (content && isPurgedSince(query, labels, row.stamp, now)) return false;
+    const invalidated = content ? admit(row, now) : null;
+    if (invalidated === "refused") return false;
     query(`DELETE FROM "@entries" WHERE key = ? AND variant = ?`, key, variant);
     if (!content) return true;
 
     const bytes = weigh(row);
     makeRoom(key, now, maxVariants - 1, maxBytes - bytes);
     const [{ id }] = query(
-      `INSERT INTO "@entries" (key, variant, expires, until, used, bytes, record) VALUES (?, ?, ?, ?, ?, ?, ?)
-        RETURNING id`,
-      ...[key, variant, row.expires, row.until, now, bytes, content.record],
+      `INSERT INTO "@entries" (key, variant, expires, until, used, invalidated, bytes, record)
+        VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING id`,
+      ...[key, variant, row.expires, row.until, now, invalidated, bytes, content.record],
     ) as [{ id: number }];
     for (const label of labels) query(`INSERT OR IGNORE INTO "@labels" VALUES (?, ?)`, id, label);
     for (let at = 0; at < content.body.length; at += CHUNK_SIZE) {
@@ -94,8 +133,32 @@ export function openTables(connection: Connection, prefix: string): Tables {
     return true;
   }
 
+  function renew(row: RenewedRow, now: number, maxBytes: number): boolean | null {
+    const { bodyOf: id, key, variant, labels, bytes } = row;
+    const [old] = query<{ bytes: number }>(
+      `SELECT bytes FROM "@entries" WHERE id = ? AND key = ? AND variant = ?`,
+      ...[id, key, variant],
+    );
+    if (!old) return null;
+    const growth = bytes - Number(old.bytes);
+    if (growth > 0 && isOver(maxBytes - growth)) return null;
+    const invalidated = admit(row, now);
+    if (invalidated === "refused") return false;
+    query(
+      `UPDATE "@entries" SET expires = ?, until = ?, used = ?, invalidated = ?, bytes = ?, record = ? WHERE id = ?`,
+      ...[row.expires, row.until, now, invalidated, bytes, row.record, id],
+    );
+    if (growth) query(`UPDATE "@usage" SET bytes = bytes + ?`, growth);
+    const wanted = new Set(labels);
+    for (const { label } of query<{ label: string }>(`SELECT label FROM "@labels" WHERE entry = ?`, id)) {
+      if (!wanted.delete(label)) query(`DELETE FROM "@labels" WHERE entry = ? AND label = ?`, id, label);
+    }
+    for (const label of wanted) query(`INSERT INTO "@labels" VALUES (?, ?)`, id, label);
+    return true;
+  }
+
   function purge(labels: string[], stamp: number, invalidated: number | null): void {
-    logPurge(query, labels, stamp);
+    logPurge(query, labels, stamp, invalidated !== null);
     const labelled = `id IN (SELECT entry FROM "@labels" WHERE label = ?)`;
     for (const label of labels) {
       if (label === EVERYTHING) query(`DELETE FROM "@entries"`);
@@ -105,6 +168,7 @@ export function openTables(connection: Connection, prefix: string): Tables {
   }
 
   return {
+    ...leasesIn(connection, query),
     list(key, now) {
       const rows = query<ListedRow & { used: number; bytes: number }>(
         `SELECT id, record, invalidated, used, bytes FROM "@entries" WHERE key = ? AND until > ?`,
@@ -130,7 +194,10 @@ export function openTables(connection: Connection, prefix: string): Tables {
       const write = () => connection.transaction(() => put(row, ...args));
       return row.content ? connection.dispensable(write) : write();
     },
-    remove: (id) => void query(`DELETE FROM "@entries" WHERE id = ?`, id),
+    renew: (...args) => connection.dispensable(() => connection.transaction(() => renew(...args))),
+    remove(id) {
+      query(`DELETE FROM "@entries" WHERE id = ?`, id);
+    },
     purge: (...args) => connection.transaction(() => purge(...args)),
   };
 }

@@ -1,5 +1,5 @@
 import { purgeStamp } from "../../support/stamp.js";
-import { hash32 } from "../shared/hash32.js";
+import { hash32 } from "./hash32.js";
 
 const SLOTS = 8192;
 

@@ -1,0 +1,15 @@
+import type { Bytes } from "../../contract.js";
+
+/** What a store of bundles and markers needs of the place that keeps them. */
+export interface Backend {
+  /** The user's binding. Stores that have the same one share what this instance knows of it. */
+  binding: object;
+  /** The key of a bundle, or of a marker's hard or soft half. */
+  keyOf(kind: "bundle" | "hard" | "soft", name: string): string;
+  read(key: string): Promise<Bytes | undefined>;
+  /** The most keys in one call of `readTexts`. */
+  maxTexts: number;
+  readTexts(keys: string[]): Promise<ReadonlyMap<string, string | null | undefined>>;
+  /** Keeps the value for at least so many seconds. */
+  write(key: string, value: string | Bytes, seconds: number): Promise<void>;
+}

@@ -1,0 +1,90 @@
+import { fillStamp } from "../../../support/stamp.js";
+import type { Bytes, Store } from "../../contract.js";
+import {
+  type Addition,
+  addVariant,
+  type Bundle,
+  bodyAsRef,
+  candidatesOf,
+  decodeBundle,
+  encodeBundle,
+  MAX_BUNDLE_SIZE,
+  salvage,
+  secondsToKeep,
+  sizeOf,
+} from "../bundles.js";
+import { coalesce } from "../coalesce.js";
+import { afterPurges, isKept, mark, purgesBy, withinMarkers } from "../markers.js";
+import { nameOf } from "../names.js";
+import type { Backend } from "./backend.js";
+import { knowledgeOf, WRITE_LAG } from "./knowledge.js";
+import { isRateLimit, retrying } from "./rate-limit.js";
+import { rememberedMarkers } from "./remembered-markers.js";
+
+const FILL_ATTEMPTS = 2;
+/** About what the objects of a remembered bundle take, beyond its bytes. */
+const OVERHEAD = 2048;
+
+/** A store on a back end that can only read and write a key: one bundle for each key, and markers for purges. */
+export function bundleStore(backend: Backend, markerTtl: number): Store<Bytes> {
+  const markers = rememberedMarkers(backend, markerTtl);
+  const { ownBundles } = knowledgeOf(backend.binding);
+  const keyOf = (name: string) => backend.keyOf("bundle", name);
+
+  /** What the back end gave, unless this instance has written something later that it does not show yet. */
+  function latest(name: string, stored: Bundle | undefined): Bundle | undefined {
+    const own = ownBundles.get(keyOf(name));
+    if (own && (own.revision ?? 0) > (stored?.revision ?? 0)) return own;
+    ownBundles.delete(keyOf(name));
+    return stored;
+  }
+
+  async function write(name: string, take: () => Addition[]): Promise<void> {
+    const base = latest(name, salvage(name, await backend.read(keyOf(name))));
+    const additions = take();
+    const others = (base?.variants ?? []).filter(
+      (other) => isKept(other) && additions.every(([added]) => added.entry.id !== other.entry.id),
+    );
+    const purges = await markers.forPut(others);
+    const unpurged = others.filter((other) => afterPurges(other, purges));
+    const variants = additions.reduce(addVariant, unpurged);
+    if (!base && !variants.length) return;
+    // Past the base's, so that it rises even if another instance's clock is ahead.
+    const revision = Math.max(fillStamp(), (base?.revision ?? 0) + 1);
+    const bytes = encodeBundle({ key: name, revision, variants });
+    // An empty bundle must last as long as another instance may remember the one that it replaces.
+    const seconds = variants.length ? Math.max(1, secondsToKeep(variants)) : WRITE_LAG / 1000;
+    await backend.write(keyOf(name), bytes, seconds);
+    // Read back from the bytes, so that no variant holds on to the buffer of an earlier bundle.
+    ownBundles.set(keyOf(name), decodeBundle(name, bytes), WRITE_LAG, bytes.length + OVERHEAD);
+  }
+
+  return {
+    ...bodyAsRef,
+    ...purgesBy(markers.write),
+
+    async listCandidates(key) {
+      const name = await nameOf("key", key);
+      const bytes = await backend.read(keyOf(name));
+      const variants = latest(name, bytes && decodeBundle(name, bytes))?.variants.filter(isKept) ?? [];
+      return candidatesOf(variants, await markers.forLookup(variants));
+    },
+
+    async put(key, entry, body, { urlKey, maxVariants }) {
+      const [name, marked] = await Promise.all([nameOf("key", key), mark(entry, urlKey)]);
+      const purges = await markers.forPut([marked]);
+      const variant = { ...withinMarkers(marked, purges), body };
+      if (isKept(variant) && (!afterPurges(variant, purges) || sizeOf(variant) > MAX_BUNDLE_SIZE)) return false;
+      try {
+        await coalesce<Addition>(backend.binding, keyOf(name), [variant, maxVariants], (take) =>
+          retrying(FILL_ATTEMPTS, () => write(name, take)),
+        );
+        return true;
+      } catch (error) {
+        // Other instances are filling the same key, which is no fault. A removal, though, must not fail silently.
+        if (isRateLimit(error) && isKept(variant)) return false;
+        throw error;
+      }
+    },
+  };
+}
