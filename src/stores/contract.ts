@@ -82,6 +82,7 @@ export interface PutOptions<Ref = unknown> {
   /**
    * The ref of a stored entry of this key whose body the put repeats byte for byte, as after a 304. A store that keeps
    * bodies apart may then write the entry alone. The body is passed all the same, for when the stored one is gone.
+   * Default: none.
    */
   bodyOf?: Ref;
 }
