@@ -1,4 +1,4 @@
-export { createCachedFetch } from "./adapters/cached-fetch.js";
+export { type CachedFetchOptions, createCachedFetch } from "./adapters/cached-fetch.js";
 export { type ETagStore, type MemoryETagStoreOptions, memoryETagStore } from "./conditional/etag-store.js";
 export {
   checkFreshness,
@@ -15,10 +15,11 @@ export { withLastModified } from "./conditional/with-last-modified.js";
 export { expiresIn, expiresNow, mergeCacheControl, noStore, setCacheControl } from "./control/helpers.js";
 export { type CacheControlOptions, withCacheControl } from "./control/with-cache-control.js";
 export type { CacheEvent } from "./engine/events.js";
-export { createHttpCache, type HttpCache, withHttpCache } from "./engine/http-cache.js";
-export { languages } from "./engine/languages.js";
-export type { HttpCacheOptions } from "./engine/options.js";
-export { addCacheTags } from "./engine/tags.js";
+export { createHttpCache, type HttpCache, type PathPurgeOptions, withHttpCache } from "./engine/http-cache.js";
+export { type CookiesOptions, cookies } from "./engine/options/cookies.js";
+export { languages } from "./engine/options/languages.js";
+export type { HttpCacheOptions, PurgeNotice } from "./engine/options/options.js";
+export { addCacheTags } from "./engine/response/tags.js";
 export { type CacheControl, type Directives, formatCacheControl, parseCacheControl } from "./headers/cache-control.js";
 export type { Candidate, Purge, PurgeOptions, PutOptions, Store, StoredEntry } from "./stores/contract.js";
 export { type MemoryStoreOptions, memoryStore } from "./stores/memory.js";

@@ -1,3 +1,5 @@
+import { copyResponse } from "../host/response.js";
+
 // These take the request and not its signal, since Node passes an abort on only while the request lives.
 
 /** Rejects as soon as the request aborts, as `fetch` does, though the fill may go on for others. */
@@ -23,5 +25,5 @@ export function withAbortableBody(response: Response, request: Request): Respons
     if (done) controller.close();
     else controller.enqueue(value);
   };
-  return new Response(new ReadableStream({ pull, cancel }, { highWaterMark: 0 }), response);
+  return copyResponse(response, new ReadableStream({ pull, cancel }, { highWaterMark: 0 }));
 }

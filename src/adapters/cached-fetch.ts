@@ -1,36 +1,97 @@
-import { isOurs } from "../engine/call.js";
-import type { AnyHandler } from "../engine/exchange.js";
-import { cacheInFront, type HttpCache } from "../engine/http-cache.js";
-import type { HttpCacheOptions } from "../engine/options.js";
-import { discard } from "../host/response.js";
-import { CACHE_MODES } from "../policy/request-directives.js";
-import { invalid } from "../support/options.js";
-import { inBrowser } from "../support/runtime.js";
+import { type AnyHandler, cacheInFront, type HttpCache, type HttpCacheOptions } from "../engine/index.js";
+import { asRevalidation, isRevalidation, passModeOn } from "../host/outgoing.js";
+import { constructible } from "../host/request.js";
+import { discard, fetchedSource, isReplaceable } from "../host/response.js";
+import { type Awaitable, checkHandler } from "../support/handler.js";
+import { checkKeys, invalid } from "../support/options.js";
 import { abortable, withAbortableBody } from "./abortable.js";
+
+/** The `fetch` behind `createCachedFetch`. */
+export interface CachedFetchOptions {
+  /**
+   * What sends the requests, such as a service binding's `fetch` or one inside `withCacheControl`. The cache cannot see
+   * credentials that it adds, so where those differ by caller, give the cache a `bucket`. Default: the global `fetch`.
+   *
+   * @example { fetch: (request) => env.API.fetch(request), name: "api" }
+   */
+  fetch?: (request: Request, init: never) => Awaitable<Response>;
+  /**
+   * Enters the key. A given `fetch` shares its entries with other functions and instances only where they have the
+   * same name. Default: none.
+   */
+  name?: string;
+}
 
 /** One call of the cached `fetch`. */
 interface Call {
-  mode: string | undefined;
+  readonly request: Request;
+  readonly mode: string | undefined;
   /** The members of its init that a `Request` may not carry, such as Node's `dispatcher` or Bun's `proxy`. */
-  extras: object;
-  /** It went to the network. */
-  sent?: boolean;
-  /** Where a redirect led. */
-  redirectedTo?: string;
+  readonly extras: object;
+  /** Told that it goes to the network. */
+  onSend(): void;
 }
 
-const CARRIED =
-  /^(body|cache|credentials|duplex|headers|integrity|keepalive|method|mode|redirect|referrer.*|signal|window)$/;
+const MODES = ["default", "no-store", "reload", "no-cache", "force-cache", "only-if-cached"];
 
-/** Tells the caches further on, as `fetch` does, that their copy will not do. In a browser the fields would cost a preflight. */
-function passModeOn(mode: string, headers: Headers, extras: { cache?: string }): void {
-  if (mode !== "no-store" && mode !== "reload" && mode !== "no-cache") return;
-  if (inBrowser()) {
-    extras.cache = mode;
-    return;
-  }
-  if (!headers.has("cache-control")) headers.set("cache-control", mode === "no-cache" ? "max-age=0" : "no-cache");
-  if (!headers.has("pragma") && mode !== "no-cache") headers.set("pragma", "no-cache");
+/** The members of an init that a `Request` carries. */
+const CARRIED = [
+  "body",
+  "cache",
+  "credentials",
+  "duplex",
+  "headers",
+  "integrity",
+  "keepalive",
+  "method",
+  "mode",
+  "redirect",
+  "referrer",
+  "referrerPolicy",
+  "signal",
+  "window",
+];
+
+/** The reason phrases of the responses that the cache makes itself. */
+const REASONS: Partial<Record<number, string>> = {
+  206: "Partial Content",
+  304: "Not Modified",
+  416: "Range Not Satisfiable",
+  504: "Gateway Timeout",
+};
+
+/** Gives a response that was built, and its clones, what only a fetched one has. */
+function asFetched(response: Response, url: string, redirected: boolean): Response {
+  const clone = response.clone.bind(response);
+  return Object.defineProperties(response, {
+    url: { value: url },
+    redirected: { value: redirected },
+    statusText: { value: response.statusText || (REASONS[response.status] ?? "") },
+    clone: { value: () => asFetched(clone(), url, redirected) },
+  });
+}
+
+const unnamed: WeakMap<object, string> = /* @__PURE__ */ new WeakMap();
+
+/** What keeps a given `fetch`'s entries apart. Workers allow randomness only within a request, so it is drawn late. */
+function scopeOf({ fetch, name }: CachedFetchOptions): (() => string) | undefined {
+  if (name !== undefined) return () => `name ${name}`;
+  if (!fetch) return;
+  return () => {
+    if (!unnamed.has(fetch)) unnamed.set(fetch, crypto.randomUUID());
+    return unnamed.get(fetch) as string;
+  };
+}
+
+/** The origin that sends a call's request, as the cache has changed it, by `send`. */
+function sender(send: NonNullable<CachedFetchOptions["fetch"]>): AnyHandler {
+  return (request, call) => {
+    const { request: asked, mode, extras, onSend } = call as Call;
+    onSend();
+    const isOurs = (name: string) => request.headers.has(name) && request.headers.get(name) !== asked.headers.get(name);
+    const revalidates = isOurs("if-none-match") || isOurs("if-modified-since");
+    return send(passModeOn(revalidates ? asRevalidation(request) : request, mode), extras as never);
+  };
 }
 
 /**
@@ -38,47 +99,46 @@ function passModeOn(mode: string, headers: Headers, extras: { cache?: string }):
  * `"force-cache"` and `"only-if-cached"`. A response that states no lifetime gets no default one.
  *
  * @param cache A cache from `createHttpCache`, or the options for one. Default: a new cache in memory.
+ * @example const rates = await createCachedFetch({ staleIfError: "10m" })("https://api.example.com/rates");
  */
 export function createCachedFetch(
   cache?: HttpCache<[]> | HttpCacheOptions<[]>,
+  options: CachedFetchOptions = {},
 ): (input: Request | string | URL, init?: RequestInit) => Promise<Response> {
-  // Taken now, so that the result can replace the global.
-  const send = fetch;
-  const handler: AnyHandler = async (request, ...args) => {
-    const call = args[0] as Call;
-    call.sent = true;
-    const response = await send(request, call.extras);
-    if (response.redirected) call.redirectedTo = response.url;
-    return response;
-  };
-  const cached = cacheInFront(
-    { handler, replay: handler, outgoing: true, cacheMode: (_, [call]) => (call as Call).mode },
-    cache,
-  );
+  checkKeys("createCachedFetch's second argument", options, ["fetch", "name"]);
+  // The global is taken now, so that the result can replace it.
+  const { fetch: send = fetch, name } = options;
+  checkHandler(send, "fetch");
+  if (name !== undefined && (typeof name !== "string" || !name)) invalid("name", "a non-empty string", name);
+  const handler = sender(send);
+  // Only `fetch` can check a body against its digest.
+  const cacheMode = (request: Request, [call]: readonly unknown[]) =>
+    request.integrity ? "no-store" : (call as Call).mode;
+  const cached = cacheInFront({ handler, replay: handler, outgoing: true, scope: scopeOf(options), cacheMode }, cache);
 
   return async (input, init) => {
     // Runtimes refuse the modes that they lack, so the request is made without one.
     const { cache: asked, ...rest } = init ?? {};
-    if (asked !== undefined && asked !== "default" && !Object.hasOwn(CACHE_MODES, asked)) {
-      invalid("cache", `default, ${Object.keys(CACHE_MODES).join(", ")}`, asked);
-    }
-    const request = new Request(input, init instanceof Request ? init : rest);
+    if (asked !== undefined && !MODES.includes(asked)) invalid("cache", MODES.join(", "), asked);
+    const isRequest = typeof input === "object" && "headers" in input;
+    const request = new Request(isRequest ? constructible(input) : input, init instanceof Request ? init : rest);
     const extras =
-      init instanceof Request ? {} : Object.fromEntries(Object.entries(rest).filter(([name]) => !CARRIED.test(name)));
-    const mode = asked ?? request.cache;
-    passModeOn(mode, request.headers, extras);
-    // Only `fetch` can check a body against its digest.
-    const call: Call = { mode: request.integrity ? "no-store" : mode, extras };
+      init instanceof Request ? {} : Object.fromEntries(Object.entries(rest).filter(([key]) => !CARRIED.includes(key)));
+    const mode = asked ?? (isRequest && isRevalidation(input) ? undefined : request.cache);
     request.signal.throwIfAborted();
-    const answer = Promise.resolve(cached(request, call) as Response);
+    let sent = false;
+    const onSend = () => {
+      sent = true;
+    };
+    const answer = Promise.resolve(cached(request, { request, mode, extras, onSend } satisfies Call) as Response);
     let response = await abortable(answer, request, () => answer.then(discard, () => {}));
-    const mayAbort = call.sent && (init?.signal || input instanceof Request);
-    if (mayAbort && isOurs(response)) response = withAbortableBody(response, request);
-    if (response.url || !response.status) return response;
-    // A response that was built, and not fetched, has lost these.
-    return Object.defineProperties(response, {
-      url: { value: call.redirectedTo ?? request.url.split("#", 1)[0] },
-      redirected: { value: !!call.redirectedTo },
-    });
+    if (!isReplaceable(response)) return response;
+    const source = fetchedSource(response);
+    if (sent && (init?.signal || isRequest)) response = withAbortableBody(response, request);
+    return asFetched(
+      response,
+      source?.redirected ? source.url : (request.url.split("#", 1)[0] as string),
+      !!source?.redirected,
+    );
   };
 }

@@ -4,17 +4,15 @@ import type { Time } from "../conditional/time.js";
 import { type ETagOptions, tagResponses } from "../conditional/with-etag.js";
 import { withLastModified } from "../conditional/with-last-modified.js";
 import { type CacheControlOptions, withCacheControl } from "../control/with-cache-control.js";
-import { isOurs } from "../engine/call.js";
-import type { AnyHandler } from "../engine/exchange.js";
-import { cacheInFront, type HttpCache } from "../engine/http-cache.js";
-import type { HttpCacheOptions } from "../engine/options.js";
+import { type AnyHandler, cacheInFront, type HttpCache, type HttpCacheOptions } from "../engine/index.js";
 import type { Directives } from "../headers/cache-control.js";
+import { isReplaceable } from "../host/response.js";
 import { type Awaitable, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys } from "../support/options.js";
-import { pendingFields, reset, runInside, setResponse, withFields } from "./hono/context.js";
+import { keptContent, pendingFields, reset, runInside, setResponse, withFields } from "./hono/context.js";
 import { type AppFetch, receiveReplay, replay, replayOf } from "./hono/replay.js";
 
-/** Options of `httpCache`: those of `withHttpCache`, where `bucket` gets the context after the request, and one more. */
+/** Options of `httpCache`: those of `withHttpCache`, whose functions get the context as their last argument, and one more. */
 export interface HonoCacheOptions<E extends Env = Env> extends HttpCacheOptions<[c: Context<E>]> {
   /**
    * The outermost app's `app.fetch`, through which a request is replayed to refresh a stale response in the background.
@@ -59,7 +57,11 @@ export function httpCache(
   };
   const again = fetch && ((request: Request, c: Context) => replay(handler, fetch, request, c));
   const cached = cacheInFront(
-    { handler: handler as AnyHandler, replay: again as AnyHandler | undefined },
+    {
+      handler: handler as AnyHandler,
+      replay: again as AnyHandler | undefined,
+      keptContent: ([c]) => keptContent(c as Context),
+    },
     first && Object.hasOwn(first, "fetch") ? options : first,
   );
 
@@ -73,7 +75,7 @@ export function httpCache(
     try {
       response = await cached(c.req.raw, c, turn);
     } finally {
-      if (isOurs(response)) setResponse(c, withFields(response, earlier));
+      if (isReplaceable(response)) setResponse(c, withFields(response, earlier));
       // Hono makes the error's response, and takes its fields from the context.
       else if (!c.finalized) for (const [name, value] of earlier) c.header(name, value, { append: true });
     }

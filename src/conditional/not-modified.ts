@@ -40,25 +40,25 @@ const OF_THE_BODY = [
   "upgrade",
 ];
 
-const isEssential = (name: string): boolean =>
+/** Whether a field is one that guides caches, and so belongs on any 304. */
+export const isEssential = (name: string): boolean =>
   ESSENTIAL.includes(name) ||
   name.endsWith("-cache-control") ||
   name.startsWith("surrogate-") ||
   name.startsWith("access-control-");
 
-/** The fields of a stored response that its 304 carries. Names are in lower case, as `Headers` gives them. */
-export const notModifiedFields = (fields: Iterable<Field>): Field[] =>
-  [...fields].filter(([name]) => isEssential(name));
-
 /**
- * The 304 that stands for a whole response, whose body is left to the caller. Any field may have changed while the body
- * did not, so it carries all that do not belong to the body.
+ * The fields of a whole response that its 304 carries. Any field may have changed while the body did not, so those are
+ * all that do not belong to the body. Names are in lower case, as `Headers` gives them.
  */
+export const notModifiedFields = (fields: readonly Field[]): Field[] =>
+  fields.filter(([name, value]) => !OF_THE_BODY.includes(name) && !hasNonce(name, value));
+
+/** The 304 that stands for a whole response, whose body is left to the caller. */
 export function notModifiedFrom(response: Response): Response {
   const ofTheConnection = parseNames(response.headers.get("connection"));
-  const headers = [...response.headers].filter(
-    ([name, value]) =>
-      isEssential(name) || !(OF_THE_BODY.includes(name) || ofTheConnection.includes(name) || hasNonce(name, value)),
+  const headers = notModifiedFields([...response.headers]).filter(
+    ([name]) => isEssential(name) || !ofTheConnection.includes(name),
   );
   return standFor(response, new Response(null, { status: 304, headers }));
 }

@@ -1,5 +1,6 @@
 import { parseEntityTags, strongMatch, weakMatch } from "../headers/entity-tag.js";
 import { parseHttpDate } from "../headers/http-date.js";
+import { ifRangeMatches } from "../headers/if-range.js";
 
 /** The validators of the selected representation. */
 export interface Representation {
@@ -64,7 +65,7 @@ export function evaluatePreconditions(
     return reads ? 304 : 412;
   }
   const ifRange = reads && headers.has("range") ? headers.get("if-range") : null;
-  if (ifRange === null || (etag && strongMatch(ifRange, etag))) return;
-  const strongDate = lastModified !== undefined && lastModified < (date ?? Infinity) && dateSuffices();
-  return strongDate && parseHttpDate(ifRange) === lastModified ? undefined : "ignore-range";
+  if (ifRange === null) return;
+  const validators = { etag, date, lastModified: dateSuffices() ? lastModified : undefined };
+  return ifRangeMatches(ifRange, validators) ? undefined : "ignore-range";
 }

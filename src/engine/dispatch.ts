@@ -1,142 +1,129 @@
-import { isOrdinary } from "../host/response.js";
-import { CACHE_MODES, readRequestDirectives } from "../policy/request-directives.js";
+// Takes a request into the cache: keys it, or finds why it must go round.
+
+import { copyRequest, isBodyTaken, splitRequest } from "../host/request.js";
+import { discard } from "../host/response.js";
 import type { Bytes } from "../stores/contract.js";
 import { digest } from "../support/digest.js";
-import { type Awaitable, checkRequest, isPromise } from "../support/handler.js";
-import { isBodyTaken } from "../support/request.js";
-import { CONDITIONS } from "./ask.js";
-import { bypass } from "./bypass.js";
-import { capture } from "./capture.js";
-import { type BypassReason, emit } from "./events.js";
-import { type Exchange, keyedUrl, keyOf, type Origin } from "./exchange.js";
-import { invalidateAfter } from "./invalidate.js";
+import { type Awaitable, andThen, checkRequest, isPromise } from "../support/handler.js";
+import { withTimeout } from "../support/timeout.js";
+import { Capture } from "./fill/capture.js";
+import { CONDITIONS } from "./forward/conditions.js";
+import { isSafe } from "./invalidate.js";
+import { type KeyedRequest, keyOf, keyRequest, normalized, type Origin } from "./keyed-request.js";
+import type { Cache } from "./parts.js";
+import { pass } from "./pass.js";
 import { serve } from "./serve.js";
-import type { CacheState } from "./state.js";
 
 /** The largest request content to key by. */
 const MAX_CONTENT = 2 ** 16;
 
 type Answer = Awaitable<Response | undefined>;
 
-const isSafe = (method: string) => /^(GET|HEAD|QUERY|OPTIONS|TRACE)$/.test(method);
+const hasContent = (method: string): boolean => method !== "GET" && method !== "HEAD";
 
-/** An unsafe request changes what is stored, unless its own response is of a kind to store. */
-async function invalidating(exchange: Exchange, answer: Answer): Promise<Response | undefined> {
-  const response = await answer;
-  if (isOrdinary(response) && exchange.unstorable) await invalidateAfter(exchange, response);
-  return response;
+export function dispatch(cache: Cache, origin: Origin, request: Request, args: readonly unknown[]): Answer {
+  checkRequest(request);
+  const { settings } = cache;
+  const { headers } = request;
+  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string))
+    return origin.handler(request, ...args);
+  const keyed = keyRequest(settings, origin, request, args);
+  if (settings.bypass && settings.methods.includes(keyed.method)) return unlessBypassed(cache, keyed);
+  return settings.bucket ? inBucket(cache, keyed, (named) => route(cache, named)) : route(cache, keyed);
 }
 
-function pass(exchange: Exchange, reason: BypassReason): Answer {
-  const answer = bypass(exchange, reason);
-  return isSafe(exchange.method) ? answer : invalidating(exchange, answer);
-}
-
-function normalize(exchange: Exchange): void {
-  for (const [name, normalizer] of exchange.cache.normalize ?? []) {
-    const sent = exchange.headers.get(name) ?? "";
-    const value = normalizer(sent);
-    if (typeof value !== "string") throw new TypeError(`normalize["${name}"] must return a string`);
-    if (value === sent) continue;
-    if (exchange.headers === exchange.request.headers) exchange.headers = new Headers(exchange.headers);
-    if (value) exchange.headers.set(name, value);
-    else exchange.headers.delete(name);
-    exchange.rewritten = true;
+/** What one of the user's functions gives, or `undefined` with an event if it fails. Synchronous where that is. */
+function consult<T>(cache: Cache, keyed: KeyedRequest, option: "bypass" | "bucket", call: () => Awaitable<T>) {
+  const failed = (error: unknown) => cache.events.error(keyed, option, error);
+  try {
+    const result = call();
+    return isPromise(result) ? result.catch(failed) : result;
+  } catch (error) {
+    return failed(error);
   }
+}
+
+/** The request to pass on, and one like it whose body the `bypass` function may read. */
+async function withSample({ origin, request, args }: KeyedRequest): Promise<[kept: Request, sample: Request]> {
+  if (!isBodyTaken(request)) return request.body ? splitRequest(request) : [request, request];
+  const body = await origin.keptContent?.(args);
+  return [request, body ? copyRequest(request, { body }) : request];
+}
+
+function unlessBypassed(cache: Cache, sent: KeyedRequest): Answer {
+  const { bypass, collapseTimeout } = cache.settings;
+  const requests: Awaitable<[Request, Request]> = hasContent(sent.method)
+    ? withSample(sent)
+    : [sent.request, sent.request];
+  return andThen(requests, ([request, sample]) => {
+    const ask = () => andThen(withTimeout("bypass", collapseTimeout, bypass?.(sample, ...sent.args)), Boolean);
+    return andThen(consult(cache, sent, "bypass", ask), (bypassed = true) => {
+      // What is left unread of the sample would be held until the handler had read it all.
+      if (sample !== request) discard(sample);
+      const keyed = request === sent.request ? sent : { ...sent, request, headers: request.headers };
+      if (bypassed && isSafe(keyed.method)) return pass(cache, keyed, "bypass");
+      return inBucket(cache, keyed, (named) => (bypassed ? pass(cache, named, "bypass") : route(cache, named)));
+    });
+  });
+}
+
+function checkBucket(bucket: unknown): string {
+  if (typeof bucket === "string" && bucket) return bucket;
+  throw new TypeError("bucket must return a non-empty string");
+}
+
+/** Goes on with the request keyed in its bucket. One that has none goes round the cache, and never into a common bucket. */
+function inBucket(cache: Cache, keyed: KeyedRequest, next: (named: KeyedRequest) => Answer): Answer {
+  const { settings } = cache;
+  const { bucket: bucketOf } = settings;
+  if (!bucketOf) return next(keyed);
+  const named = consult(cache, keyed, "bucket", () => andThen(bucketOf(keyed.request, ...keyed.args), checkBucket));
+  return andThen(named, (bucket) =>
+    bucket
+      ? next({ ...keyed, bucket, key: keyOf(settings, keyed.origin, keyed.url, bucket) })
+      : pass(cache, keyed, "bucket"),
+  );
+}
+
+/** RFC 9111 §4.3.2: these are for the origin to evaluate. */
+const hasPrecondition = ({ method, headers }: KeyedRequest): boolean =>
+  headers.has("if-match") ||
+  headers.has("if-unmodified-since") ||
+  (method === "POST" && CONDITIONS.some((name) => headers.has(name)));
+
+function route(cache: Cache, sent: KeyedRequest): Answer {
+  const { settings } = cache;
+  if (!settings.methods.includes(sent.method)) return pass(cache, sent, "method");
+  let keyed = sent;
+  try {
+    if (settings.normalize) keyed = normalized(settings, sent);
+  } catch (error) {
+    cache.events.error(sent, "normalize", error);
+    return pass(cache, sent, "normalize");
+  }
+  if (keyed.directives?.noStore) return pass(cache, keyed, "request-no-store");
+  if (hasPrecondition(keyed)) return pass(cache, keyed, "precondition");
+  return hasContent(keyed.method) ? serveByContent(cache, keyed) : serve(cache, keyed);
+}
+
+/** The request to pass on, and its content unless that is too large or cannot be read. */
+async function readContent({ origin, request, headers, args }: KeyedRequest): Promise<[Request, Bytes | undefined]> {
+  if (Number(headers.get("content-length")) > MAX_CONTENT) return [request, undefined];
+  if (isBodyTaken(request)) return [request, await origin.keptContent?.(args)];
+  if (!request.body) return [request, new Uint8Array()];
+  const [kept, sample] = splitRequest(request);
+  const capture = new Capture(sample.body as ReadableStream<Bytes>, MAX_CONTENT);
+  const content = await capture.result;
+  capture.releaseClient();
+  return [kept, typeof content === "string" ? undefined : content];
 }
 
 /** `QUERY` and `POST` are keyed by their content, and by the fields that say how to read it. */
-async function serveByContent(exchange: Exchange): Promise<Response | undefined> {
-  const { request, method, headers } = exchange;
-  if (isBodyTaken(request) || Number(headers.get("content-length")) > MAX_CONTENT) {
-    return pass(exchange, "request-too-large");
-  }
-  const body = request.body && (request.clone().body as ReadableStream<Bytes>);
-  const captured = body && capture(body, (size) => (size > MAX_CONTENT ? "body-too-large" : undefined));
-  const content = captured ? await captured.result : new Uint8Array();
-  if (typeof content === "string") {
-    captured?.cancel();
-    return pass(exchange, "request-too-large");
-  }
-  exchange.content = content;
+async function serveByContent(cache: Cache, sent: KeyedRequest): Promise<Response | undefined> {
+  const { origin, method, url, headers, bucket } = sent;
+  const [request, content] = await readContent(sent);
+  if (!content || content.length > MAX_CONTENT) return pass(cache, { ...sent, request }, "request-too-large");
   const form = ["content-type", "content-encoding", "content-language"].map((name) => headers.get(name));
-  exchange.key = keyOf(exchange, exchange.url, [method, ...form, await digest(content)]);
-  return method === "POST" ? invalidating(exchange, serve(exchange)) : serve(exchange);
-}
-
-function route(exchange: Exchange): Answer {
-  const { cache, origin, request, method, headers } = exchange;
-  if (!cache.methods.includes(method)) return pass(exchange, "method");
-  if (cache.normalize) {
-    try {
-      normalize(exchange);
-    } catch (error) {
-      emit(exchange, "error", "normalize", { error });
-      return pass(exchange, "normalize");
-    }
-  }
-  exchange.rewritten ||= exchange.url !== request.url;
-  const stated = cache.requestDirectives ? readRequestDirectives(headers) : undefined;
-  const mode = origin.cacheMode && CACHE_MODES[origin.cacheMode(request, exchange.args) ?? ""];
-  exchange.directives = mode ? { ...mode, noStore: mode.noStore || stated?.noStore } : stated;
-  if (exchange.directives?.noStore) return pass(exchange, "request-no-store");
-  // RFC 9111 §4.3.2: these are for the origin to evaluate.
-  if (
-    headers.has("if-match") ||
-    headers.has("if-unmodified-since") ||
-    (method === "POST" && CONDITIONS.some((name) => headers.has(name)))
-  ) {
-    return pass(exchange, "precondition");
-  }
-  if (method !== "GET" && method !== "HEAD") return serveByContent(exchange);
-  exchange.key = keyOf(exchange, exchange.url);
-  return serve(exchange);
-}
-
-function withoutBucket(exchange: Exchange, error: unknown): Answer {
-  emit(exchange, "error", "bucket", { error });
-  return pass(exchange, "bucket");
-}
-
-function inBucket(exchange: Exchange, bucket: unknown): Answer {
-  if (typeof bucket !== "string" || !bucket)
-    return withoutBucket(exchange, new TypeError("bucket must return a non-empty string"));
-  exchange.bucket = bucket;
-  return route(exchange);
-}
-
-/** Takes a request into the cache: keys it, or finds why it must go round. */
-export function dispatch(cache: CacheState, origin: Origin, request: Request, args: unknown[]): Answer {
-  checkRequest(request);
-  const { method, headers } = request;
-  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string))
-    return origin.handler(request, ...args);
-  const url = keyedUrl(cache, request.url);
-  const exchange: Exchange = {
-    cache,
-    origin,
-    request,
-    args,
-    method,
-    url,
-    headers,
-    key: "",
-    miss: "uri-miss",
-    directives: undefined,
-    writesSeen: 0,
-    rewritten: false,
-  };
-  if (!cache.bucket) return route(exchange);
-
-  let bucket: unknown;
-  try {
-    bucket = cache.bucket(request, ...args);
-  } catch (error) {
-    return withoutBucket(exchange, error);
-  }
-  if (!isPromise(bucket)) return inBucket(exchange, bucket);
-  return bucket.then(
-    (name) => inBucket(exchange, name),
-    (error) => withoutBucket(exchange, error),
-  );
+  const key = keyOf(cache.settings, origin, url, bucket, [method, ...form, await digest(content)]);
+  return serve(cache, { ...sent, request, content, key });
 }

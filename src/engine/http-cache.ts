@@ -1,63 +1,96 @@
+import { trustsCacheMode } from "../host/facts.js";
 import type { PurgeOptions } from "../stores/contract.js";
 import { checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
-import { inBrowser } from "../support/runtime.js";
 import { dispatch } from "./dispatch.js";
-import { type AnyHandler, keyedUrl, type Origin } from "./exchange.js";
 import { purge } from "./invalidate.js";
-import type { HttpCacheOptions } from "./options.js";
-import { type CacheState, createState } from "./state.js";
-import { checkTags } from "./tags.js";
+import { type AnyHandler, keyedUrl, type Origin } from "./keyed-request.js";
+import type { HttpCacheOptions } from "./options/options.js";
+import { assembleCache, type Cache } from "./parts.js";
+import { checkTags } from "./response/tags.js";
+import { pathMark } from "./storage/purge-marks.js";
 
 declare const handlerArguments: unique symbol;
+
+/** How to purge a path. */
+export interface PathPurgeOptions extends PurgeOptions {
+  /** Purge all below the path too, by whole segments. A prefix of over eight segments counts as its first eight. Default: `false`. */
+  prefix?: boolean;
+}
 
 /**
  * A cache that handlers can share and that you can purge. Once a hard purge has resolved, no request begun on this
  * instance gets what was purged. A purge that fails rejects.
  */
 export interface HttpCache<Args extends unknown[] = unknown[]> {
-  /** Purges the responses that have any of these tags. */
-  invalidateTags(tags: readonly string[], options?: PurgeOptions): Promise<void>;
-  /** Purges an absolute URL: every method, variant, range and bucket. */
+  /** Purges the responses that have this tag, or any of these. */
+  invalidateTags(tags: string | readonly string[], options?: PurgeOptions): Promise<void>;
+  /** Purges an absolute URL: every spelling, method, variant, range, bucket and version. */
   invalidateUrl(url: string | URL, options?: PurgeOptions): Promise<void>;
+  /**
+   * Purges a path on any origin, with any query. It needs the option `paths`.
+   *
+   * @example await cache.invalidatePath("/posts", { prefix: true });
+   */
+  invalidatePath(path: string, options?: PathPurgeOptions): Promise<void>;
   /** Purges everything. */
   clear(): Promise<void>;
-  /** For the type checker only: what `bucket` takes after the request. */
+  /** For the type checker only: what the options' functions take after the request. */
   readonly [handlerArguments]?: (...args: Args) => void;
 }
 
-const states = new WeakMap<object, CacheState>();
+const caches: WeakMap<object, Cache> = /* @__PURE__ */ new WeakMap();
 
-function isSoft(options: PurgeOptions = {}): boolean {
-  checkKeys("a purge's options", options, ["soft"]);
-  const { soft = false } = options;
-  return typeof soft === "boolean" ? soft : invalid("soft", "true or false", soft);
+/** A purge's options, each `false` unless it is given. */
+function purgeFlags(options: PathPurgeOptions = {}, known: string[]): Required<PathPurgeOptions> {
+  checkKeys("a purge's options", options, known);
+  const { soft = false, prefix = false } = options;
+  if (typeof soft !== "boolean") invalid("soft", "true or false", soft);
+  if (typeof prefix !== "boolean") invalid("prefix", "true or false", prefix);
+  return { soft, prefix };
+}
+
+/** The path as a URL spells it. */
+function checkPath(path: string): string {
+  if (typeof path !== "string" || !/^\/[^?#]*$/.test(path))
+    invalid("path", 'a path with no query, such as "/posts"', path);
+  return new URL(`http://host${path}`).pathname;
 }
 
 /** Makes a cache to pass to `withHttpCache` or `createCachedFetch`, and to purge. */
 export function createHttpCache<Args extends unknown[] = unknown[]>(
   options: HttpCacheOptions<Args> = {},
 ): HttpCache<Args> {
-  const state = createState(options);
-  const cache: HttpCache<Args> = {
-    async invalidateTags(tags, options) {
-      const what = { tags: checkTags(tags), soft: isSoft(options) };
-      if (what.tags.length) await purge(state, "tags", what);
+  const cache = assembleCache(options);
+  const { settings } = cache;
+  const httpCache: HttpCache<Args> = {
+    async invalidateTags(given, options) {
+      const tags = checkTags(given);
+      const { soft } = purgeFlags(options, ["soft"]);
+      if (tags.length) await purge(cache, { tags, soft }, { reason: "tags", tags, soft });
     },
-    async invalidateUrl(url, options) {
-      if (!URL.canParse(url)) invalid("url", "an absolute URL", url);
-      await purge(state, "url", { urlKey: keyedUrl(state, new URL(url).href), soft: isSoft(options) });
+    async invalidateUrl(given, options) {
+      if (!URL.canParse(given)) invalid("url", "an absolute URL", given);
+      const url = keyedUrl(settings, new URL(given).href);
+      const { soft } = purgeFlags(options, ["soft"]);
+      await purge(cache, { urlKey: url, soft }, { reason: "url", url, soft });
     },
-    clear: () => purge(state, "clear", {}),
+    async invalidatePath(given, options) {
+      if (!settings.paths) invalid("paths", "true in the cache's options for invalidatePath to work", settings.paths);
+      const path = checkPath(given);
+      const { soft, prefix } = purgeFlags(options, ["soft", "prefix"]);
+      await purge(cache, { tags: [pathMark(path, prefix)], soft }, { reason: "path", path, prefix, soft });
+    },
+    clear: () => purge(cache, {}, { reason: "clear", soft: false }),
   };
-  states.set(cache, state);
-  return cache;
+  caches.set(httpCache, cache);
+  return httpCache;
 }
 
-/** Puts a cache, or a new one with these options, in front of an origin. The adapters start here too. */
-export function cacheInFront(origin: Origin, cache: HttpCache<never> | HttpCacheOptions<never> = {}): AnyHandler {
-  const state = states.get(cache) ?? createState(cache as HttpCacheOptions<never>);
-  return (request, ...args) => dispatch(state, origin, request, args);
+/** Puts a cache, or a new one with these options, in front of an origin. */
+export function cacheInFront(origin: Origin, given: HttpCache<never> | HttpCacheOptions<never> = {}): AnyHandler {
+  const cache = caches.get(given) ?? assembleCache(given as HttpCacheOptions<never>);
+  return (request, ...args) => dispatch(cache, origin, request, args);
 }
 
 /**
@@ -80,7 +113,6 @@ export function withHttpCache<
 ): Handler<Args, Req, Res | Response> {
   checkHandler(handler, "handler, such as app.fetch,");
   const origin = handler as unknown as AnyHandler;
-  // In a service worker the mode is the page's own wish. On a server it is not the client's to set.
-  const cacheMode = inBrowser() ? (request: Request) => request.cache : undefined;
+  const cacheMode = trustsCacheMode() ? (request: Request) => request.cache : undefined;
   return cacheInFront({ handler: origin, replay: origin, cacheMode }, cache) as unknown as Handler<Args, Req, Res>;
 }

@@ -1,70 +1,112 @@
+// Purges: the user's own, and those that follow an unsafe request.
+
 import { parseCacheGroups } from "../headers/cache-groups.js";
+import { formatCacheTags } from "../headers/cache-tag.js";
+import { parseHttpDate } from "../headers/http-date.js";
+import { fetchedSource } from "../host/response.js";
+import { statedLifetime } from "../policy/freshness.js";
+import { readResponseDirectives } from "../policy/response-directives.js";
 import type { Purge } from "../stores/contract.js";
-import { groupTag } from "./draft.js";
-import { type CacheEvent, emit } from "./events.js";
-import { type Exchange, keepAlive, keyedUrl, keyOf, urlKeyOf } from "./exchange.js";
-import { listCandidates, timed } from "./guarded-store.js";
-import type { CacheState } from "./state.js";
+import type { Source } from "./events.js";
+import { groupTag } from "./forward/draft.js";
+import { type KeyedRequest, keyedUrl, urlKeyOf } from "./keyed-request.js";
+import type { PurgeNotice } from "./options/options.js";
+import type { Cache } from "./parts.js";
 
-type Reason = Extract<CacheEvent, { type: "invalidated" }>["reason"];
+/** RFC 9110 §9.2.1. */
+const SAFE_METHODS = ["GET", "HEAD", "QUERY", "OPTIONS", "TRACE"];
 
-/** Purges this instance at once, and then the store. Rejects if the store fails. */
-export async function purge(cache: CacheState, reason: Reason, what: Purge, args?: unknown[]): Promise<void> {
-  const { store } = cache;
-  const { urlKey, tags, soft = false } = what;
-  const source = { cache, url: urlKey ?? "" };
-  cache.purges.record(what);
-  try {
-    const work = urlKey
-      ? store.invalidateUrl(urlKey, { soft })
-      : tags
-        ? store.invalidateTags(tags, { soft })
-        : store.clear();
-    // Past the timeout, the store may still get it done.
-    if (work) keepAlive({ cache, args }, Promise.resolve(work));
-    await timed(cache, work);
-  } catch (error) {
-    cache.lagging = true;
-    emit(source, "error", "store-purge", { error });
-    throw error;
-  }
-  emit(source, "invalidated", reason, { soft, ...(tags && { tags }) });
+export const isSafe = (method: string): boolean => SAFE_METHODS.includes(method);
+
+/** Purges this instance and the store, and reports it. `notice` has the tags as the user knows them. */
+async function purgeStore(
+  { storage, events }: Cache,
+  source: Source,
+  purge: Purge,
+  notice: PurgeNotice,
+): Promise<void> {
+  const { reason, soft, path, prefix } = notice;
+  await storage.purge(source, purge);
+  events.emit(source, "invalidated", reason, {
+    soft,
+    ...(notice.tags && { tags: purge.tags }),
+    ...(path && { path, prefix }),
+  });
 }
 
-async function invalidateTarget(exchange: Exchange, url: string, urlKey: string): Promise<void> {
-  const { cache } = exchange;
-  cache.purges.fence(urlKey);
-  if (cache.bucket && !exchange.bucket) return;
-  // Writes to a store are dear, and most unsafe requests go to URLs that are never stored. A failed read may hide one.
-  const listed = await Promise.all(
-    [...new Set([url, urlKey])].map((spelling) => listCandidates(exchange, keyOf(exchange, spelling), true)),
-  );
-  if (listed.some((candidates) => candidates?.length !== 0))
-    await purge(cache, "unsafe-method", { urlKey }, exchange.args);
+async function notify({ settings: { onPurge }, events }: Cache, source: Source, notice: PurgeNotice): Promise<void> {
+  const tags = notice.tags?.map((tag) => formatCacheTags([tag]));
+  try {
+    await onPurge?.({ prefix: false, ...notice, ...(tags && { tags }) });
+  } catch (error) {
+    events.error(source, "on-purge", error);
+    throw error;
+  }
+}
+
+/** A purge of the user's. It rejects if the store or `onPurge` fails. */
+export async function purge(cache: Cache, what: Purge, notice: PurgeNotice): Promise<void> {
+  const source = { url: notice.url ?? "" };
+  await purgeStore(cache, source, what, notice);
+  await notify(cache, source, notice);
+}
+
+/** A purge that follows a request, whose response does not wait for `onPurge`. */
+async function purgeFor(
+  cache: Cache,
+  { request, args }: KeyedRequest,
+  what: Purge,
+  notice: PurgeNotice,
+): Promise<void> {
+  const source = { url: notice.url ?? "", request, args };
+  await purgeStore(cache, source, what, notice);
+  if (cache.settings.onPurge) cache.events.keepAlive(source, notify(cache, source, notice));
+}
+
+async function invalidateTarget(cache: Cache, keyed: KeyedRequest, url: string, isQuery: boolean): Promise<void> {
+  const { settings, storage } = cache;
+  const urlKey = urlKeyOf({ url });
+  storage.fence(urlKey, isQuery);
+  if (settings.bucket && !keyed.bucket) return;
+  // Writes to a store are dear, and most unsafe requests go to URLs that are never stored.
+  if (await storage.mayHold(keyed, url, isQuery)) {
+    await purgeFor(cache, keyed, { urlKey }, { reason: "unsafe-method", url: urlKey, soft: false });
+  }
+}
+
+/** A `POST` whose response states a lifetime is a query, even if a private one, and changes no other query's answer. */
+function isQuery({ settings }: Cache, { method }: KeyedRequest, headers: Headers): boolean {
+  if (method !== "POST" || !settings.methods.includes(method)) return false;
+  const directives = readResponseDirectives(headers, settings.type === "shared");
+  return !!statedLifetime(directives, parseHttpDate(headers.get("date")) ?? Date.now());
+}
+
+/** The URLs that a successful unsafe request outdates: its own, and those of its origin that the response names. */
+function targetsOf({ settings }: Cache, keyed: KeyedRequest, response: Response): string[] {
+  const { status, headers } = response;
+  const source = fetchedSource(response);
+  const redirectedTo = source?.redirected ? source.url : null;
+  if (status >= 400 && !redirectedTo) return [];
+  const base = urlKeyOf(keyed);
+  const others = [headers.get("location"), headers.get("content-location"), redirectedTo].flatMap((reference) => {
+    const target = reference && URL.canParse(reference, base) && new URL(reference, base);
+    return target && target.origin === new URL(base).origin ? keyedUrl(settings, target.href) : [];
+  });
+  return [keyed.url, ...new Set(others.filter((url) => url !== base))];
 }
 
 /** Invalidates what the response to an unsafe request outdates (RFC 9111 §4.4, RFC 9875 §3). It never rejects. */
-export async function invalidateAfter(exchange: Exchange, { status, headers }: Response): Promise<void> {
-  const { cache } = exchange;
-  const base = urlKeyOf(exchange);
-  if (!base) return;
-  const work: Promise<void>[] = [];
-  const groups = parseCacheGroups(headers.get("cache-group-invalidation"));
-  if (groups.length)
-    work.push(purge(cache, "cache-group", { tags: groups.map((group) => groupTag(exchange, group)) }, exchange.args));
-
-  if (status < 400 || exchange.redirected) {
-    const targets = new Map<string, string>();
-    for (const reference of [headers.get("location"), headers.get("content-location"), exchange.redirected]) {
-      const target = reference && URL.canParse(reference, base) && new URL(reference, base);
-      if (!target || target.origin !== new URL(base).origin) continue;
-      const url = keyedUrl(cache, target.href);
-      targets.set(url, url);
-    }
-    for (const [urlKey, url] of targets.set(base, exchange.url)) work.push(invalidateTarget(exchange, url, urlKey));
+export async function invalidateAfter(cache: Cache, keyed: KeyedRequest, response: Response): Promise<void> {
+  if (!urlKeyOf(keyed)) return;
+  const query = isQuery(cache, keyed, response.headers);
+  const work = targetsOf(cache, keyed, response).map((url) => invalidateTarget(cache, keyed, url, query));
+  const groups = parseCacheGroups(response.headers.get("cache-group-invalidation"));
+  if (groups.length) {
+    const tags = groups.map((group) => groupTag(keyed, group));
+    work.push(purgeFor(cache, keyed, { tags }, { reason: "cache-group", tags: groups, soft: false }));
   }
   const all = Promise.allSettled(work);
   // This instance has the purge in its log already, so a store that is down need not hold the response up.
-  if (cache.probed === undefined) await all;
-  else keepAlive(exchange, all);
+  if (cache.storage.isSkipped) cache.events.keepAlive(keyed, all);
+  else await all;
 }

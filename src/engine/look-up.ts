@@ -1,58 +1,73 @@
-import { type Awaitable, isPromise } from "../support/handler.js";
-import { type Exchange, type Found, urlKeyOf } from "./exchange.js";
-import { listCandidates, readFailed } from "./guarded-store.js";
-import { digestFields } from "./select.js";
+// What a listing offers a request: a response to reuse, or the reason for a miss.
 
-const NONE: readonly Found[] = [];
+import { decideReuse } from "../policy/reuse.js";
+import { type NoMatch, selectVariant } from "../policy/selection.js";
+import { isRedirect } from "../policy/status.js";
+import type { Miss } from "./forward/attempt.js";
+import { hasOtherQuery, type KeyedRequest } from "./keyed-request.js";
+import type { Cache } from "./parts.js";
+import { coverFor } from "./response/stand-in.js";
+import type { Found, Listing } from "./storage/listing.js";
 
-/** The candidates with this one in place of its namesake, unless that is newer. */
-export const replacing = (candidates: readonly Found[], found: Found): readonly Found[] =>
-  candidates.some(({ entry }) => entry.id === found.entry.id && entry.stamp > found.entry.stamp)
-    ? candidates
-    : [...candidates.filter(({ entry }) => entry.id !== found.entry.id), found];
+/** Why a stored response may be sent without asking the handler. */
+export type Usable = "fresh" | "stale-while-revalidate" | "max-stale" | "backoff";
 
-/** Corrects candidates by this instance's purges, and readies the exchange to choose among them. */
-export function vet(exchange: Exchange, candidates: readonly Found[]): Awaitable<readonly Found[]> {
-  const { purges } = exchange.cache;
-  const failed = (error: unknown) => readFailed(exchange, error) ?? NONE;
+export type Offer =
+  | { readonly type: "usable"; readonly found: Found; readonly reason: Usable }
+  /** What is stored is a redirect that was made for the URL as `query` has it, and not as it came. */
+  | { readonly type: "query-redirect" }
+  | { readonly type: "miss"; readonly miss: Miss };
+
+/** The best candidate that suits the request, fresh or not; or else why none does. */
+export function select(
+  { settings, events }: Cache,
+  keyed: KeyedRequest,
+  listing: Listing,
+  now: number,
+): Found | NoMatch {
   try {
-    const vetted: Found[] = [];
-    const names: string[] = [];
-    for (const found of candidates) {
-      const entry = purges.anySince(found.entry.stamp) ? purges.apply(found.entry, urlKeyOf(exchange)) : found.entry;
-      if (!entry) continue;
-      vetted.push(entry === found.entry ? found : { ...found, entry });
-      for (const [name] of entry.vary) names.push(name);
-    }
-    const digested = digestFields(exchange, names);
-    return isPromise(digested) ? digested.then(() => vetted, failed) : vetted;
+    return selectVariant(listing.candidates, keyed, settings, listing.digests, now);
   } catch (error) {
-    return failed(error);
+    return events.error(keyed, "store-read", error) ?? "uri-miss";
   }
 }
 
-function withWrites(exchange: Exchange, candidates = NONE): Awaitable<readonly Found[]> {
-  const { cache } = exchange;
-  // A synchronous store in this process is exact, but an unsafe request leaves a QUERY's entry to the purge log.
-  if (!cache.lagging && !exchange.content) return candidates;
-  for (const { result, ended = 0 } of cache.writing.get(exchange.key) ?? []) {
-    // A write that is overdue may have died with its request.
-    if (result && Math.abs(Date.now() - ended) <= cache.storeTimeout) candidates = replacing(candidates, result);
+export const isQueryRedirect = (keyed: KeyedRequest, { entry }: Found): boolean =>
+  keyed.rewritten && isRedirect(entry.status) && hasOtherQuery(keyed);
+
+/** A closer look than a hit can afford, at what a call of the handler will rely on. What is corrupt is left out. */
+function soundMiss({ events }: Cache, keyed: KeyedRequest, miss: Miss): Offer {
+  const { found, listing } = miss;
+  try {
+    for (const { entry } of listing.candidates) for (const [name] of entry.vary) keyed.headers.has(name);
+    if (found) {
+      const { status, statusText, headers, tags, validators } = found.entry;
+      new Response(null, { status, statusText, headers: [...headers, ["etag", validators?.etag ?? ""]] });
+      if (status < 200 || tags.some((tag) => typeof tag !== "string")) throw new Error("A stored entry is corrupt");
+    }
+    return { type: "miss", miss };
+  } catch (error) {
+    events.error(keyed, "store-read", error);
+    return { type: "miss", miss: { ...miss, found: undefined, listing: { ...listing, candidates: [] } } };
   }
-  return vet(exchange, candidates);
 }
 
-/**
- * What is stored under the key or on its way there. It never fails, and is synchronous where the store is.
- * A second lookup goes past any near tier, and falls back on what the first one found.
- */
-export function lookUp(exchange: Exchange, earlier?: readonly Found[]): Awaitable<readonly Found[]> {
-  exchange.writesSeen = exchange.cache.written.latest;
-  const listed = listCandidates(exchange, exchange.key, !!earlier);
-  if (!isPromise(listed)) return withWrites(exchange, listed ?? earlier);
-  return listed.then((candidates) => withWrites(exchange, candidates ?? earlier));
-}
+export function offerOf(cache: Cache, keyed: KeyedRequest, listing: Listing, now: number): Offer {
+  const found = select(cache, keyed, listing, now);
+  if (typeof found === "string") return soundMiss(cache, keyed, { reason: found, found: undefined, listing });
+  const { entry } = found;
+  let reuse = decideReuse(entry, now, keyed.directives);
+  // A refresh asks for the whole response, and needs a handler that can be called after the answer.
+  if (reuse === "stale-while-revalidate" && (!keyed.origin.replay || entry.range)) reuse = "stale";
+  const missed = reuse === "stale" || reuse === "request" ? reuse : undefined;
+  if (isQueryRedirect(keyed, found)) {
+    return missed ? soundMiss(cache, keyed, { reason: missed, found: undefined, listing }) : { type: "query-redirect" };
+  }
 
-/** Whether a write to the key, or to this one entry, began or ended after the lookup began. */
-export const isOvertaken = ({ cache, key, writesSeen }: Exchange, found?: Found): boolean =>
-  cache.written.get(found ? key + found.entry.id : key) > writesSeen;
+  const failure = (missed || reuse === "stale-while-revalidate") && cache.fills.pauses?.failureOf(keyed, entry, now);
+  if (failure && (!missed || coverFor(cache, keyed, found, failure)))
+    return { type: "usable", found, reason: "backoff" };
+  return missed
+    ? soundMiss(cache, keyed, { reason: missed, found, listing })
+    : { type: "usable", found, reason: reuse as Usable };
+}

@@ -1,131 +1,109 @@
-import { decideReuse, insistsOnValidation, type Reuse } from "../policy/reuse.js";
-import { type Awaitable, isPromise } from "../support/handler.js";
-import { bypass, notCached } from "./bypass.js";
-import { fillKeyOf, leaderOf, mayQueue, waitFor } from "./collapse.js";
-import { emit } from "./events.js";
-import { type Exchange, type Found, urlKeyOf } from "./exchange.js";
-import type { Failure } from "./fill.js";
-import { ttlOf } from "./forms.js";
-import { forward } from "./forward.js";
-import { areSound, noteUse, readBody } from "./guarded-store.js";
-import { isOvertaken, lookUp, replacing, vet } from "./look-up.js";
-import { refresh } from "./refresh.js";
-import { respond } from "./respond.js";
-import { select } from "./select.js";
-import { staleIfError } from "./stale-if-error.js";
-import { isUncacheable } from "./uncacheable.js";
+// The way of a keyed request: look up, then respond, wait or forward.
+
+import { decideReuse } from "../policy/reuse.js";
+import { type Awaitable, andThen, isPromise } from "../support/handler.js";
+import type { Miss, Plan } from "./forward/attempt.js";
+import { forward } from "./forward/forward.js";
+import { invalidateAfter } from "./invalidate.js";
+import { hasOtherQuery, type KeyedRequest, urlKeyOf } from "./keyed-request.js";
+import { isQueryRedirect, offerOf, select } from "./look-up.js";
+import type { Cache } from "./parts.js";
+import { notCached, pass, passWithOwnQuery } from "./pass.js";
+import { reuseFresh, reuseStale } from "./reuse.js";
+import { type Listing, leavingOut } from "./storage/listing.js";
+import { type Step, Waiter } from "./wait.js";
 
 const MAX_URL_LENGTH = 2 ** 15;
-/** How many fills a request waits for in turn. One that gave it nothing counts twice. */
-const MAX_WAITS = 4;
-/** How often a request asks the store again because a write overtook its lookup. */
-const MAX_RELOOKS = 2;
 
-function counted(exchange: Exchange, found: Found, response: Response, collapsed?: string): Response {
-  noteUse(exchange, found);
-  emit(exchange, "hit", collapsed ? "collapsed" : "fresh");
-  return response;
-}
-
-/** Answers from a stored response that needs no validation first. Gives `undefined` if its body is gone. */
-async function reuseStored(
-  exchange: Exchange,
-  candidates: readonly Found[],
-  found: Found,
-  reuse: Exclude<Reuse, "stale" | "request">,
-  now: number,
-  collapsed: string | undefined,
-): Promise<Response | undefined> {
-  if (reuse === "fresh") {
-    const response = await respond(exchange, found, now, collapsed ? { status: collapsed } : undefined);
-    return response && counted(exchange, found, response, collapsed);
-  }
-  // The body is read once, for the answer and for the refresh.
-  const stale = { entry: found.entry, ref: found.ref, held: await readBody(exchange, found) };
-  const status = `hit; ttl=${ttlOf(found.entry, now)}; detail=${reuse}`;
-  const response = stale.held && (await respond(exchange, stale, now, { status }));
-  if (!response) return;
-  noteUse(exchange, found);
-  emit(exchange, "stale", reuse);
-  // A write during the lookup may have been that very refresh.
-  if (reuse === "stale-while-revalidate" && !isOvertaken(exchange, found)) refresh(exchange, candidates, stale);
-  return response;
-}
-
-/** Everything but the synchronous hit: stale responses, waiting for another request's fill, and forwarding. */
-async function resolve(exchange: Exchange, listed: Awaitable<readonly Found[]>): Promise<Response | undefined> {
-  const { cache, directives, origin } = exchange;
-  // A handler that asks for its own URL would wait for itself.
-  let waits = cache.calling === exchange.key || insistsOnValidation(directives) ? MAX_WAITS : 0;
-  let patience = cache.collapseTimeout;
-  let relooks = 0;
-  let collapsed: string | undefined;
-  let failure: Failure | undefined;
-  let takeover = false;
-
-  for (;;) {
-    let candidates = isPromise(listed) ? await listed : listed;
-    const now = Date.now();
-    exchange.miss = "uri-miss";
-    let found = select(exchange, candidates, now);
-    let reuse = found ? decideReuse(found.entry, now, directives) : "stale";
-    if (reuse !== "fresh" && !relooks && candidates[0]?.remembered) {
-      relooks++;
-      listed = lookUp(exchange, candidates);
-      continue;
-    }
-    if (reuse === "stale-while-revalidate" && (!origin.replay || found?.entry.range)) reuse = "stale";
-    if (reuse === "stale" || reuse === "request") {
-      if (found) exchange.miss = reuse;
-    } else {
-      const response = await reuseStored(exchange, candidates, found as Found, reuse, now, collapsed);
-      if (response) return response;
-      // Its body is gone, so it takes up no variant's room.
-      candidates = candidates.filter((other) => other !== found);
-      found = undefined;
-    }
-
-    if (directives?.onlyIfCached) return notCached(exchange);
-    if (exchange.url.length > MAX_URL_LENGTH) return bypass(exchange, "request-too-large");
-    if (!urlKeyOf(exchange)) return bypass(exchange, "invalid-url");
-    if (!areSound(exchange, candidates, found)) [candidates, found] = [[], undefined];
-    const stale = failure && found && (await staleIfError(exchange, found, failure));
-    if (stale) return stale;
-
-    // From here to `forward` nothing is awaited, so that two requests never both find no leader.
-    const fillKey = fillKeyOf(exchange, candidates, found);
-    const fill = leaderOf(exchange, fillKey);
-    const uncacheable = isUncacheable(exchange, fillKey);
-    const patient = !uncacheable && waits < MAX_WAITS;
-    if (patient && fill && mayQueue(cache)) {
-      // To a request that comes once the body is whole, the response is as good as stored.
-      if (!fill.whole) collapsed = `fwd=${exchange.miss}; collapsed`;
-      const timedOut = await waitFor(fill, patience);
-      patience -= Math.max(0, Date.now() - now);
-      waits += timedOut || patience <= 0 ? MAX_WAITS : fill.whole ? 1 : 2;
-      takeover = true;
-      failure = timedOut ? undefined : fill.failure;
-      listed = vet(exchange, fill.result ? replacing(candidates, fill.result) : candidates);
-    } else if (patient && relooks < MAX_RELOOKS && isOvertaken(exchange)) {
-      relooks++;
-      listed = lookUp(exchange, candidates);
-    } else {
-      const crowded = !found && candidates.filter(({ entry }) => entry.expires > now).length >= cache.maxVariants;
-      return forward(exchange, { fillKey, found, uncacheable, crowded, takeover, lead: !uncacheable && !fill });
-    }
-  }
-}
+const answer = async (response: Awaitable<Response | undefined>): Promise<Step> => ({ response: await response });
 
 /** Answers a keyed request. A fresh response from a synchronous store comes back without a promise. */
-export function serve(exchange: Exchange): Awaitable<Response | undefined> {
-  const { directives } = exchange;
-  const listed = lookUp(exchange);
-  if (isPromise(listed)) return resolve(exchange, listed);
+export function serve(cache: Cache, keyed: KeyedRequest): Awaitable<Response | undefined> {
+  const listing = cache.storage.lookUp(keyed);
+  if (isPromise(listing)) return resolve(cache, keyed, listing);
 
   const now = Date.now();
-  const found = select(exchange, listed, now);
-  if (!found || decideReuse(found.entry, now, directives) !== "fresh") return resolve(exchange, listed);
-  const response = respond(exchange, found, now);
-  if (!isPromise(response)) return response ? counted(exchange, found, response) : resolve(exchange, []);
-  return response.then((late) => (late ? counted(exchange, found, late) : resolve(exchange, [])));
+  const found = select(cache, keyed, listing, now);
+  if (
+    typeof found === "string" ||
+    decideReuse(found.entry, now, keyed.directives) !== "fresh" ||
+    isQueryRedirect(keyed, found)
+  ) {
+    return resolve(cache, keyed, listing);
+  }
+  const hit = reuseFresh(cache, keyed, found, now);
+  if (hit && !isPromise(hit)) return hit;
+  return andThen(hit, (late) => late ?? resolve(cache, keyed, leavingOut(listing, found)));
+}
+
+/** Takes steps until one answers. Each step that does not uses up a candidate, or some of the waiter's allowance. */
+async function resolve(cache: Cache, keyed: KeyedRequest, first: Awaitable<Listing>): Promise<Response | undefined> {
+  const waiter = new Waiter(cache, keyed);
+  let step: Step = { listing: andThen(first, (listing) => pastNearTier(cache, keyed, listing)) };
+  while ("listing" in step) {
+    step = await choose(cache, keyed, isPromise(step.listing) ? await step.listing : step.listing, waiter);
+  }
+  return step.response;
+}
+
+/** A near tier's copy will do for a fresh response. For anything else the far tier may know better. */
+function pastNearTier(cache: Cache, keyed: KeyedRequest, listing: Listing): Awaitable<Listing> {
+  if (!listing.candidates[0]?.remembered) return listing;
+  const now = Date.now();
+  const found = select(cache, keyed, listing, now);
+  const isFresh = typeof found !== "string" && decideReuse(found.entry, now, keyed.directives) === "fresh";
+  return isFresh ? listing : cache.storage.lookUp(keyed, listing);
+}
+
+async function choose(cache: Cache, keyed: KeyedRequest, listing: Listing, waiter: Waiter): Promise<Step> {
+  const now = Date.now();
+  const offer = offerOf(cache, keyed, listing, now);
+  switch (offer.type) {
+    case "usable": {
+      const { found, reason } = offer;
+      const response = await (reason === "fresh"
+        ? reuseFresh(cache, keyed, found, now, waiter.collapsed)
+        : reuseStale(cache, keyed, listing, found, reason, now));
+      // Where its body is gone, it takes up no variant's room either.
+      return response ? { response } : { listing: leavingOut(listing, found) };
+    }
+    case "query-redirect":
+      return answer(passWithOwnQuery(cache, keyed));
+    case "miss":
+      return onMiss(cache, keyed, offer.miss, waiter);
+  }
+}
+
+/** Nothing is awaited here, so two requests never both find no leader. */
+function onMiss(cache: Cache, keyed: KeyedRequest, miss: Miss, waiter: Waiter): Awaitable<Step> {
+  const { fills } = cache;
+  if (keyed.directives?.onlyIfCached) return answer(notCached(cache, keyed));
+  if (keyed.url.length > MAX_URL_LENGTH) return answer(pass(cache, keyed, "request-too-large"));
+  if (!urlKeyOf(keyed)) return answer(pass(cache, keyed, "invalid-url"));
+  if (hasOtherQuery(keyed) && fills.known.redirects(keyed)) return answer(passWithOwnQuery(cache, keyed));
+
+  const fillKey = fills.known.fillKeyOf(keyed, miss.listing.candidates, miss.found);
+  const leader = fills.leaderOf(keyed, fillKey, waiter.arrival);
+  const shareable = !fills.known.isUncacheable(keyed, fillKey);
+  if (shareable && waiter.mayWait) {
+    const step = leader && fills.mayQueue() ? waiter.waitFor(leader, miss, fillKey) : waiter.lookAgain(miss.listing);
+    if (step) return step;
+  }
+  return fill(cache, keyed, miss, waiter.plan(miss, fillKey, shareable && !leader), waiter);
+}
+
+async function fill(cache: Cache, keyed: KeyedRequest, miss: Miss, plan: Plan, waiter: Waiter): Promise<Step> {
+  const forwarded = await forward(cache, keyed, miss, plan);
+  switch (forwarded.type) {
+    case "answered": {
+      const { response, unstorable } = forwarded;
+      // A POST is a query only for as long as its response is of a kind to store.
+      if (unstorable && response && keyed.method === "POST") await invalidateAfter(cache, keyed, response);
+      return { response };
+    }
+    case "query-redirect":
+      return answer(passWithOwnQuery(cache, keyed, keyed.origin.replay));
+    case "filled-elsewhere":
+      return waiter.afterOtherInstance(miss, plan.fillKey, forwarded.listing);
+  }
 }

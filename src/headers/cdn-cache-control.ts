@@ -13,8 +13,8 @@ export function parseTargetedDirectives(value: string | null): Directive[] | und
         if (!Number.isInteger(argument) || (argument as number) < 0) return;
         directives.push([name, `${argument}`]);
       } else if (argument === true || typeof argument === "string") directives.push([name, argument]);
-      // No directive takes another type, such as the token in `public=false`, so it is malformed.
-      else if (argument !== false) directives.push([name, ""]);
+      // Another type, such as the token in `public=false`, must not pass for a bare directive.
+      else if (argument !== false) directives.push([name, typeof argument === "number" ? `${argument}` : ""]);
     }
   } catch {
     return;

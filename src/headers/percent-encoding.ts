@@ -6,3 +6,14 @@ export function percentDecode(text: string): string {
     return text;
   }
 }
+
+/** An escape, or a character that is neither reserved nor unreserved (RFC 3986 §2). */
+const HAS_OTHER_SPELLINGS = /%[\da-f]{2}|["<>\\^`{|}]/gi;
+
+/** Of the spellings of a parsed URL that RFC 9110 §4.2.3 makes equal, the one that RFC 3986 §6.2.2 prefers. */
+export const canonicalSpelling = (url: string): string =>
+  url.replace(HAS_OTHER_SPELLINGS, (text) => {
+    if (text.length === 1) return encodeURIComponent(text);
+    const character = String.fromCharCode(Number.parseInt(text.slice(1), 16));
+    return /[\w.~-]/.test(character) ? character : text.toUpperCase();
+  });

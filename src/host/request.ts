@@ -9,6 +9,7 @@ export interface RequestChanges {
   headers?: Headers;
   body?: BodyInit | undefined;
   signal?: AbortSignal | undefined;
+  cache?: RequestCache;
 }
 
 /** What Bun's router and srvx keep on a request's prototype. */
@@ -57,8 +58,15 @@ function copyWithoutSignal(request: Request, url: string, init: RequestInit): Re
  * @param served The request came from a server, and not from the program's own call of `fetch`.
  */
 export function copyRequest<Req extends Request>(request: Req, changes: RequestChanges, served = true): Req {
-  const { url = request.url, method = request.method, headers = request.headers, body, signal } = changes;
-  const init = { method, headers, duplex: "half", ...(body && { body }), ...(signal && { signal }) };
+  const { url = request.url, method = request.method, headers = request.headers, body, signal, cache } = changes;
+  const init = {
+    method,
+    headers,
+    duplex: "half",
+    ...(body && { body }),
+    ...(signal && { signal }),
+    ...(cache && { cache }),
+  };
   let copy: Request;
   if (served && runtime() === "deno" && (body || !request.body)) copy = copyWithoutSignal(request, url, init);
   else {
@@ -70,6 +78,10 @@ export function copyRequest<Req extends Request>(request: Req, changes: RequestC
   }
   return carryAttachments(request, copy, INHERITED) as Req;
 }
+
+/** The request, or a copy where it is of a server's own class, which the constructor does not take. */
+export const constructible = (request: Request): Request =>
+  Object.getPrototypeOf(request) === Request.prototype ? request : copyRequest(request, {}, false);
 
 function trueClone(request: Request): Request | undefined {
   try {

@@ -15,6 +15,15 @@ export const isOrdinary = (response: Response | undefined): response is Response
 export const isHelperTarget = (response: Response): boolean =>
   isPromise(response) ? invalid("response", "awaited first", response) : isOrdinary(response);
 
+/**
+ * False for a response that a cache must leave exactly as it is. A browser needs a redirected response's own URL, and
+ * @hono/node-server has a stand-in for a response that the handler wrote to the socket itself.
+ */
+export const isReplaceable = (response: Response | undefined): response is Response =>
+  isOrdinary(response) &&
+  !(runtime() === "browser" && response.redirected) &&
+  !response.headers.has("x-hono-already-sent");
+
 export const forbidsBody = (status: number): boolean => status === 204 || status === 205 || status === 304;
 
 /**

@@ -1,83 +1,121 @@
 import { parseDeltaSeconds } from "../headers/directives.js";
 import { parseHttpDate } from "../headers/http-date.js";
 import { parseList } from "../headers/list.js";
-import type { ResponseDirectives } from "./response-directives.js";
+import { allowsGuess } from "./heuristics.js";
+import { permits, type ResponseDirectives } from "./response-directives.js";
+import { isCacheableByDefault } from "./status.js";
+
+export interface Validators {
+  etag?: string | null;
+  lastModified?: number;
+  date?: number;
+}
 
 /** How a response ages. Times and lengths of time are milliseconds. */
 export interface Freshness {
   created: number;
   received: number;
   expires: number;
+  /** How long after `expires` it is kept. */
   grace: number;
+  /** Where it is kept for longer than a client may ask for it stale, how long after `expires` a client may. */
+  staleLimit?: number;
   heuristic: boolean;
   mustRevalidate: boolean;
   immutable: boolean;
   staleWhileRevalidate: number;
   staleIfError: number;
-  validators?: { etag?: string | null; lastModified?: number; date?: number };
+  validators?: Validators;
 }
 
 export interface FreshnessSettings {
   defaultTtl: number;
   maxHeuristicTtl: number;
   grace: number;
+  /** How long an expired response that has a validator is kept, only to revalidate it. */
+  revalidationGrace: number;
+  /** How long an expired response is kept, only to stand in for the network. */
+  offline: number;
   staleWhileRevalidate: number;
   staleIfError: number;
 }
 
-/** RFC 9110 §15.1. */
-export const cacheableByDefault = (status: number): boolean => /20[0346]|30[018]|40[45]|41[04]|501/.test(`${status}`);
+/** A response as it came. */
+export interface Received {
+  url: string;
+  status: number;
+  headers: Headers;
+  directives: ResponseDirectives;
+  /** When it was asked for, and when it came. */
+  requested: number;
+  received: number;
+}
 
-/** RFC 9111 §4.2, for a response that was asked for at `requested` and came at `received`. */
-export function assessFreshness(
-  status: number,
-  headers: Headers,
-  { stated, expires: expiresField }: ResponseDirectives,
-  settings: FreshnessSettings,
-  requested: number,
-  received: number,
-): Freshness {
-  // A directive with an invalid argument counts as zero (§4.2.1).
-  const length = (name: string) => (stated.has(name) ? (parseDeltaSeconds(stated.get(name)) ?? 0) * 1000 : undefined);
+/** A directive's length of time. One with an invalid argument counts as zero (RFC 9111 §4.2.1). */
+const lengthOf = ({ stated }: ResponseDirectives, name: string): number | undefined =>
+  stated.has(name) ? (parseDeltaSeconds(stated.get(name)) ?? 0) * 1000 : undefined;
+
+/** The lifetime that a response of this `date` states, if any (RFC 9111 §4.2.1). */
+export function statedLifetime(directives: ResponseDirectives, date: number): number | undefined {
+  const lifetime = lengthOf(directives, "s-maxage") ?? lengthOf(directives, "max-age");
+  if (lifetime !== undefined || directives.expires === null) return lifetime;
+  return Math.max(0, (parseHttpDate(directives.expires) ?? 0) - date);
+}
+
+/** RFC 9111 §4.2.2. */
+function guessedLifetime(response: Received, settings: FreshnessSettings, date: number, lastModified?: number): number {
+  const { url, status, headers, directives } = response;
+  if (!directives.stated.size && /no-cache/i.test(headers.get("pragma") ?? "")) return 0;
+  if (!allowsGuess(url, status, headers)) return 0;
+  if (lastModified === undefined) return isCacheableByDefault(status) ? settings.defaultTtl : 0;
+  return Math.min(settings.maxHeuristicTtl, Math.max(0, date - lastModified) / 10);
+}
+
+/** RFC 9110 §13.2.1: a 304 confirms nothing but a 2xx. */
+export const isValidatable = (status: number, { etag, lastModified }: Validators = {}): boolean =>
+  status < 300 && (!!etag || lastModified !== undefined);
+
+/** RFC 9111 §4.2. */
+export function assessFreshness(response: Received, settings: FreshnessSettings): Freshness {
+  const { status, headers, directives, requested, received } = response;
+  const { stated } = directives;
   // Date has whole seconds, so the clock is compared in whole seconds too.
   const second = received - (received % 1000);
   const date = parseHttpDate(headers.get("date")) ?? second;
   const lastModified = parseHttpDate(headers.get("last-modified"));
+  const validators = { etag: headers.get("etag"), lastModified, date };
 
   // §5.1: the first member of a list, and nothing where that is invalid.
   const ageValue = (parseDeltaSeconds(parseList(headers.get("age"))[0]) ?? 0) * 1000;
   const created = received - Math.max(second - date, ageValue + Math.max(0, received - requested));
 
-  let lifetime = length("s-maxage") ?? length("max-age");
-  if (expiresField !== null) lifetime ??= Math.max(0, (parseHttpDate(expiresField) ?? 0) - date);
   const noCache = stated.has("no-cache");
-  const heuristic = lifetime === undefined && !noCache;
-  if (noCache) lifetime = 0;
-  if (lifetime === undefined) {
-    if (!stated.size && /no-cache/i.test(headers.get("pragma") ?? "")) lifetime = 0;
-    else if (lastModified === undefined) lifetime = cacheableByDefault(status) ? settings.defaultTtl : 0;
-    else lifetime = Math.min(settings.maxHeuristicTtl, Math.max(0, date - lastModified) / 10);
-  }
+  const lifetime = noCache ? 0 : statedLifetime(directives, date);
+  const expires = created + (lifetime ?? guessedLifetime(response, settings, date, lastModified));
 
   const neverStale = noCache || stated.has("must-revalidate") || stated.has("proxy-revalidate");
   // s-maxage implies proxy-revalidate (§5.2.2.10), but an author who writes RFC 5861's directives beside it means them.
   const mustRevalidate = neverStale || stated.has("s-maxage");
-  const window = (name: string, fallback: number) =>
-    neverStale ? 0 : (length(name) ?? (mustRevalidate ? 0 : fallback));
-  const staleWhileRevalidate = window("stale-while-revalidate", settings.staleWhileRevalidate);
-  const staleIfError = window("stale-if-error", settings.staleIfError);
-  const expires = created + lifetime;
-  return {
+  const stalePeriod = (name: string, fallback: number) =>
+    neverStale ? 0 : (lengthOf(directives, name) ?? (mustRevalidate ? 0 : fallback));
+  const staleWhileRevalidate = stalePeriod("stale-while-revalidate", settings.staleWhileRevalidate);
+  const staleIfError = stalePeriod("stale-if-error", settings.staleIfError);
+
+  // A response that comes already stale gets its grace from now.
+  const overdue = Math.max(0, received - expires);
+  const staleLimit = Math.max(settings.grace + overdue, staleWhileRevalidate, staleIfError);
+  const revalidationGrace = isValidatable(status, validators) ? settings.revalidationGrace + overdue : 0;
+  const freshness: Freshness = {
     created,
     received,
     expires,
-    // A response that comes already stale gets its grace from now.
-    grace: Math.max(settings.grace + Math.max(0, received - expires), staleWhileRevalidate, staleIfError),
-    heuristic,
+    grace: Math.max(staleLimit, revalidationGrace, settings.offline),
+    heuristic: lifetime === undefined,
     mustRevalidate,
-    immutable: stated.has("immutable"),
+    immutable: permits(directives, "immutable"),
     staleWhileRevalidate,
     staleIfError,
-    validators: { etag: headers.get("etag"), lastModified, date },
+    validators,
   };
+  return freshness.grace > staleLimit ? { ...freshness, staleLimit } : freshness;
 }

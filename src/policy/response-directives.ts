@@ -1,29 +1,32 @@
 import { parseTargetedDirectives } from "../headers/cdn-cache-control.js";
-import { parseDirectives } from "../headers/directives.js";
-import { parseNames } from "../headers/list.js";
+import { parseDeltaSeconds, parseDirectives, parseFieldNames } from "../headers/directives.js";
 import { isDispensable } from "./stored-fields.js";
 
 /** What a response tells this cache. */
 export interface ResponseDirectives {
   /** The directives that bind this kind of cache, each with its first argument (RFC 9111 §4.2.1). */
-  stated: Map<string, string | true>;
+  readonly stated: ReadonlyMap<string, string | true>;
   /** The fields named by a qualified `private` or `no-cache`, which are left out of the stored response. */
-  withheld: string[];
+  readonly withheld: readonly string[];
   /** `Expires`, unless a targeted field overrides it. */
-  expires: string | null;
+  readonly expires: string | null;
 }
 
 export function readResponseDirectives(headers: Headers, shared: boolean): ResponseDirectives {
   const targeted = shared ? parseTargetedDirectives(headers.get("cdn-cache-control")) : undefined;
   const stated = new Map<string, string | true>();
-  let withheld: string[] = [];
+  const withheld: string[] = [];
   for (const [name, argument] of targeted ?? parseDirectives(headers.get("cache-control"))) {
     if (!shared && (name === "s-maxage" || name === "proxy-revalidate")) continue;
     const qualifiable = name === "no-cache" || (shared && name === "private");
-    const fields = qualifiable && argument !== true ? parseNames(argument) : [];
+    const fields = qualifiable ? parseFieldNames(argument).map((field) => field.toLowerCase()) : [];
     // One that names a field which cannot be left out counts as unqualified.
-    if (fields.length && fields.every(isDispensable)) withheld = withheld.concat(fields);
+    if (fields.length && fields.every(isDispensable)) for (const field of fields) withheld.push(field);
     else if (!stated.has(name)) stated.set(name, argument);
   }
   return { stated, withheld, expires: targeted ? null : headers.get("expires") };
 }
+
+/** Whether a directive is there and well formed. A malformed one, such as `public=false`, may restrict but never permits. */
+export const permits = ({ stated }: ResponseDirectives, name: string): boolean =>
+  name === "s-maxage" ? parseDeltaSeconds(stated.get(name)) !== undefined : stated.get(name) === true;

@@ -1,7 +1,7 @@
 import type { Freshness } from "./freshness.js";
 import type { RequestDirectives } from "./request-directives.js";
 
-type Stored = Freshness & { invalidated?: number };
+export type Stored = Freshness & { invalidated?: number };
 
 /** The first three may be served. `stale` and `request` say why the handler must be asked first (RFC 9211 §2.2). */
 export type Reuse = "fresh" | "stale-while-revalidate" | "max-stale" | "stale" | "request";
@@ -25,6 +25,10 @@ export function staleness({ received, expires, invalidated }: Stored, now: numbe
 export const insistsOnValidation = (request: RequestDirectives = {}): boolean =>
   request.noCache || request.maxAge === 0 || request.minFresh === Infinity;
 
+/** Whether a client's `max-stale` or `stale-if-error` counts. */
+export const mayBeAskedForStale = ({ mustRevalidate, expires, staleLimit = Infinity }: Stored, now: number): boolean =>
+  !mustRevalidate && now < expires + staleLimit;
+
 /** RFC 9111 §4 and §5.2.1, RFC 5861 §3, RFC 8246. */
 export function decideReuse(stored: Stored, now: number, request?: RequestDirectives): Reuse {
   const stale = staleness(stored, now);
@@ -39,14 +43,5 @@ export function decideReuse(stored: Stored, now: number, request?: RequestDirect
   // A client that states either limit takes a stale response only within its max-stale.
   const limited = maxAge !== undefined || maxStale >= 0;
   if (stale < stored.staleWhileRevalidate && (tolerated || !limited)) return "stale-while-revalidate";
-  return tolerated && !stored.mustRevalidate ? "max-stale" : "stale";
-}
-
-/** RFC 5861 §4. */
-export const isErrorStatus = (status: number): boolean => status === 500 || (status >= 502 && status <= 504);
-
-/** Whether a stored response may stand in for an error (RFC 5861 §4). */
-export function coversError(stored: Stored & { status: number }, now: number, request?: RequestDirectives): boolean {
-  const window = Math.max(stored.staleIfError, stored.mustRevalidate ? 0 : (request?.staleIfError ?? 0) * 1000);
-  return window > 0 && !request?.noCache && !isErrorStatus(stored.status) && staleness(stored, now) < window;
+  return tolerated && mayBeAskedForStale(stored, now) ? "max-stale" : "stale";
 }

@@ -1,7 +1,41 @@
 import { parseWeighted } from "../headers/accept.js";
+import { forwardedRoute } from "../headers/forwarded.js";
+import { isToken, parseNames } from "../headers/list.js";
+
+/** Stands for the part of `Forwarded` that says where a request was sent. */
+const FORWARDED_ROUTE = "forwarded#route";
+
+/** Fields by which frameworks change a request's method, host or path, and which they seldom name in `Vary`. */
+const REROUTING_FIELDS = [
+  "x-forwarded-host",
+  "x-forwarded-port",
+  "x-forwarded-prefix",
+  "x-forwarded-proto",
+  "x-forwarded-scheme",
+  "x-host",
+  "x-http-method",
+  "x-http-method-override",
+  "x-method-override",
+  "x-original-url",
+  "x-rewrite-url",
+  FORWARDED_ROUTE,
+];
+
+const readField = (name: string, headers: Headers): string | null =>
+  name === FORWARDED_ROUTE ? forwardedRoute(headers.get("forwarded")) : headers.get(name);
+
+/** The members of `Vary`, in order and without repeats. */
+export const declaredVary = (value: string | null | undefined): string[] => [...new Set(parseNames(value))].sort();
+
+/** The request fields that a response depends on: those in its `Vary`, and any in the request that reroute it. */
+export function selectingNames(vary: readonly string[], request: Headers): string[] {
+  const rerouting = REROUTING_FIELDS.filter((name) => readField(name, request) !== null);
+  return [...new Set([...vary, ...rerouting])].filter(isToken).sort();
+}
 
 /** A request field as `Vary` compares it, without the differences that RFC 9111 §4.1 lets a cache ignore. */
-export function selectingValue(name: string, value: string | null, credentials: readonly string[]): string | null {
+export function selectingValue(name: string, request: Headers, credentials: readonly string[]): string | null {
+  let value = readField(name, request);
   if (!value) return value;
   const weighted = name === "accept-language" || name === "accept-encoding";
   if (weighted) value = value.toLowerCase();

@@ -57,6 +57,14 @@ export interface StoredEntry {
   language?: string;
   /** For a 206, the bytes that it holds and the length of the whole. */
   range?: [first: number, last: number, length: number];
+  /** For a 206 that is shorter than was asked for, the `Range` that it answered. */
+  askedRange?: string;
+  /** Where it is kept for longer than a client may ask for it stale, how long after `expires` a client may. */
+  staleLimit?: number;
+  /** Set where the response had no body at all, which some frameworks tell from an empty one. */
+  nullBody?: boolean;
+  /** Set where its `tags` include the marks by which `invalidatePath` finds it. */
+  pathMarks?: boolean;
   /** Set where it answered a `HEAD`, and so has no body. */
   head?: boolean;
   /** Where the body is followed by a gzip copy of itself, the offset of that copy. */

@@ -203,7 +203,7 @@ test.each([
   [(cache) => cache.invalidateUrl("/relative"), /url must be an absolute URL, got "\/relative"/],
   [(cache) => cache.invalidateUrl(ORIGIN, { soft: "yes" }), /soft must be true or false, got "yes"/],
   [(cache) => cache.invalidateUrl(ORIGIN, { sofft: true }), /sofft/],
-  [(cache) => cache.invalidateTags("posts"), /tags must be a list.*"posts"/],
+  [(cache) => cache.invalidateTags(""), /tags must be a list.*""/],
   [(cache) => cache.invalidateTags([7]), /tags must be a list/],
 ])("a mistaken purge rejects (%#)", async (purge, message) => {
   await expect(purge(setUp(fresh).cache)).rejects.toThrow(message);

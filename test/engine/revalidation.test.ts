@@ -68,7 +68,7 @@ describe("the validation request (RFC 9111 §4.3.1)", () => {
 
 describe("a 304 (RFC 9111 §3.2, §4.3.4)", () => {
   test("renews the response and updates its fields", async () => {
-    const update = { ...TAG, "cache-control": "max-age=60", "x-a": "new", "x-c": "added", "content-type": "text/html" };
+    const update = { ...TAG, "cache-control": "max-age=60", "x-a": "new", "x-c": "added" };
     const { get, requests, reasons } = await stale({ ...TAG, "x-a": "old", "x-b": "kept" }, counting(update, 304));
     const expected = { status: 200, body: "1", headers: { ...update, "x-b": "kept", date: httpDate(2) } };
     expect(await get()).toMatchObject({ ...expected, cacheStatus: "fwd=stale; fwd-status=304" });

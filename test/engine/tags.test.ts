@@ -57,7 +57,7 @@ test("addCacheTags adds to the header, on the same response unless that is immut
   expect([redirect.status, redirect.headers.get("cache-tag")]).toEqual([301, "a"]);
 });
 
-test.each([["posts"], [[""]], [[7]], [undefined]])("addCacheTags refuses %j", (tags) => {
+test.each([[""], [[""]], [[7]], [undefined]])("addCacheTags refuses %j", (tags) => {
   expect(() => addCacheTags(reply(""), tags)).toThrow(TypeError);
 });
 

@@ -166,11 +166,11 @@ describe.for([
 
 describe("a callback that fails", () => {
   test.for(FAULTS.slice(0, 3))("as an onEvent that %s changes nothing", async ([, onEvent]) => {
-    const { get, cache, settled } = setUp(counting("max-age=1, stale-while-revalidate=60"), { onEvent });
+    const { get, cache } = setUp(counting("max-age=1, stale-while-revalidate=60"), { onEvent });
     expect(await tally(times(3, () => get()))).toEqual({ 1: 3 });
     at(2);
     expect((await get()).body).toBe("1");
-    await settled();
+    while ((await get()).body === "1") await tick();
     expect((await get()).body).toBe("2");
     await cache.clear();
     expect((await get()).body).toBe("3");

@@ -15,6 +15,17 @@ export function pendingFields(c: Context): Fields {
   return [...c.newResponse(null, 200).headers];
 }
 
+/** The content of a request that earlier middleware has read through `c.req`. A parsed form no longer has its bytes. */
+export async function keptContent(c: Context): Promise<Uint8Array<ArrayBuffer> | undefined> {
+  const { arrayBuffer, text, blob, json } = c.req.bodyCache as Partial<Record<string, BodyInit>>;
+  try {
+    if (arrayBuffer || blob) return new Uint8Array(await new Response(await (arrayBuffer ?? blob)).arrayBuffer());
+    if (text || json) return new TextEncoder().encode(text ? `${await text}` : JSON.stringify(await json));
+  } catch {
+    // The route meets the same failure when it reads.
+  }
+}
+
 /** Makes this very object the response. Hono's setter would copy it, and put the previous one's fields over its own. */
 export function setResponse(c: Context, response: Response): void {
   c.res = undefined;

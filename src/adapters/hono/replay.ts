@@ -1,4 +1,5 @@
 import type { Context, ExecutionContext, Next } from "hono";
+import { copyRequest, splitRequest } from "../../host/request.js";
 import { discard, isOrdinary } from "../../host/response.js";
 import { reset, runInside, setResponse } from "./context.js";
 
@@ -35,8 +36,10 @@ export async function replay(owner: object, fetch: AppFetch, request: Request, c
   const secret = crypto.randomUUID();
   const headers = new Headers([...c.req.raw.headers].filter(([name]) => !/^(if-|range$)/.test(name)));
   headers.set(REPLAY_FIELD, secret);
-  const outside = new Request(new Request(c.req.url, request.clone()), { headers });
-  const sent: Replay = { owner, path: c.req.path, request };
+  // Earlier middleware and the routes may each read the body.
+  const [inside, sample] = request.body ? splitRequest(request) : [request, request];
+  const outside = copyRequest(sample, { url: c.req.url, headers });
+  const sent: Replay = { owner, path: c.req.path, request: inside };
   replays.set(secret, sent);
   try {
     const answer = await fetch(outside, c.env as never, executionContext(c));

@@ -1,0 +1,53 @@
+import { lendSignal, type SignalLoan } from "../../host/signal.js";
+import type { Fill } from "./fill.js";
+
+/**
+ * Stands between a fill's client and its handler, so that the client's abort reaches the fill and not the handler. The
+ * client's signal is read only where it matters, since making one is dear and Deno warns of it.
+ */
+export class ClientLink {
+  readonly #fill: Fill;
+  readonly #request: Request;
+  #loan: SignalLoan | undefined;
+  #signal: AbortSignal | undefined;
+  #following = false;
+
+  constructor(fill: Fill, request: Request) {
+    this.#fill = fill;
+    this.#request = request;
+  }
+
+  get hasAborted(): boolean {
+    return this.#clientSignal().aborted;
+  }
+
+  #clientSignal(): AbortSignal {
+    this.#signal ??= this.#loan ? this.#loan.original() : this.#request.signal;
+    return this.#signal;
+  }
+
+  /** Lets the fill know when its client aborts. */
+  follow(): void {
+    if (this.#following) return;
+    this.#following = true;
+    const fill = this.#fill;
+    const signal = this.#clientSignal();
+    const onAbort = () => fill.clientLeft();
+    if (signal.aborted) onAbort();
+    signal.addEventListener("abort", onAbort);
+    fill.done.then(() => fill.isWhole && signal.removeEventListener("abort", onAbort));
+  }
+
+  /** Makes `signal` the fill's on the request that the handler gets, which may be the client's own. */
+  lendTo(request: Request): void {
+    if (request === this.#request && this.#loan) return;
+    const loan = lendSignal(request, () => {
+      const { signal } = this.#fill;
+      this.follow();
+      return signal;
+    });
+    if (request !== this.#request) return;
+    this.#loan = loan;
+    this.#fill.done.then(loan.end);
+  }
+}

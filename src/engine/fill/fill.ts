@@ -1,0 +1,195 @@
+import { Latch } from "../../host/latch.js";
+import type { Bytes } from "../../stores/contract.js";
+import { fillStamp } from "../../support/stamp.js";
+import type { ReleaseLease } from "../storage/guarded-store.js";
+import type { Budget } from "./budget.js";
+import { Capture } from "./capture.js";
+import type { Outcome } from "./outcome.js";
+
+/** How long a fill may go on without its client, which is as long as `waitUntil` allows. */
+export const UNATTENDED = 30_000;
+
+/** A fill passes through these in order, and may end in any. */
+export type FillState = "preparing" | "asking" | "capturing" | "storing" | "ended";
+
+/** What a fill tells the one that keeps track of it. */
+export interface FillKeeper {
+  readonly budget: Budget;
+  /** Gives the number of a call of the handler, counting from 1. */
+  countCall(): number;
+  /** No request may wait for it any longer. */
+  ended(fill: Fill): void;
+  /** It has let go of its bytes. */
+  released(fill: Fill): void;
+}
+
+/** One call of the handler whose response may be stored. Other requests read only its plain data and never do its I/O. */
+export class Fill {
+  readonly created = Date.now();
+  /** Settles when the fill has let go of everything. */
+  readonly done: Promise<void>;
+  readonly #keeper: FillKeeper;
+  #finish!: () => void;
+  #state: FillState = "preparing";
+  #client: "present" | "leaving" | "gone" = "present";
+  #whole = false;
+  #number = Infinity;
+  #stamp = Infinity;
+  #began = this.created;
+  #tags: string[] = [];
+  #waiters = new Latch<Outcome>();
+  #capture: Capture | undefined;
+  #releaseLease: ReleaseLease | undefined;
+  #controller: AbortController | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(keeper: FillKeeper) {
+    this.#keeper = keeper;
+    this.done = new Promise((resolve) => {
+      this.#finish = resolve;
+    });
+  }
+
+  get state(): FillState {
+    return this.#state;
+  }
+
+  /** Whether its body came to its end. */
+  get isWhole(): boolean {
+    return this.#whole;
+  }
+
+  get hasWaiters(): boolean {
+    return this.#waiters.hasWaiters;
+  }
+
+  /** Which call of the handler it is, when that began, and its stamp. Until then the first and the last are `Infinity`. */
+  get number(): number {
+    return this.#number;
+  }
+
+  get began(): number {
+    return this.#began;
+  }
+
+  get stamp(): number {
+    return this.#stamp;
+  }
+
+  /** The tags of its response, as far as they are known. */
+  get tags(): string[] {
+    return this.#tags;
+  }
+
+  /** The signal for the handler. It aborts when the fill is given up, which is never while another request waits. */
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    return this.#controller.signal;
+  }
+
+  #enter(state: FillState): void {
+    if (this.#state !== "ended") this.#state = state;
+  }
+
+  /** Keeps a lease until the fill's response is in the store, or is known not to go there. */
+  holdLease(release: ReleaseLease): void {
+    if (this.#state === "ended") release();
+    else this.#releaseLease = release;
+  }
+
+  /** The handler is about to be asked. A purge from now on reaches the fill. */
+  ask(): void {
+    this.#enter("asking");
+    this.#number = this.#keeper.countCall();
+    this.#began = Date.now();
+    this.#stamp = fillStamp();
+  }
+
+  learnTags(tags: string[]): void {
+    this.#tags = tags;
+  }
+
+  /** Starts to read the handler's body ahead. */
+  capture(body: ReadableStream<Bytes>, maxSize: number): Capture {
+    this.#enter("capturing");
+    this.#capture = new Capture(body, maxSize, this.#keeper.budget.open());
+    if (this.#state === "ended") this.#capture.releaseFill();
+    return this.#capture;
+  }
+
+  /** The body is whole, so the fill no longer depends on its client. */
+  store(): void {
+    this.#enter("storing");
+    this.#whole = true;
+  }
+
+  /** The outcome, or `undefined` after `timeout`. */
+  wait(timeout: number, onLeave: () => void): Promise<Outcome | undefined> {
+    return this.#waiters.wait(timeout, onLeave);
+  }
+
+  /** Sends its waiters on, since its response answers only some requests. Those will wait again. */
+  narrow(): void {
+    this.#waiters.open({ type: "narrower" });
+    this.#waiters = new Latch();
+  }
+
+  /** Ends the fill and wakes its waiters. It keeps its bytes and its lease while the store's `write` lasts. */
+  end(outcome: Outcome, write?: Promise<unknown>): void {
+    clearTimeout(this.#timer);
+    this.#close(outcome);
+    if (this.#client !== "present") this.#abortHandler();
+    if (write) write.then(() => this.#release());
+    else this.#release();
+  }
+
+  /** Gives up its room to newer fills. Another request calls this, so it touches no timer, signal or lease. */
+  giveWay(): void {
+    this.#close({ type: "abandoned" });
+    this.#keeper.released(this);
+    this.#capture?.releaseFill();
+  }
+
+  #close(outcome: Outcome): void {
+    this.#state = "ended";
+    this.#keeper.ended(this);
+    this.#waiters.open(outcome);
+  }
+
+  #release(): void {
+    const releaseLease = this.#releaseLease;
+    this.#releaseLease = undefined;
+    this.#keeper.released(this);
+    this.#capture?.releaseFill();
+    this.#capture = undefined;
+    if (releaseLease) releaseLease().then(this.#finish);
+    else this.#finish();
+  }
+
+  #abortHandler(): void {
+    if (!this.#whole) this.#controller?.abort();
+  }
+
+  /** The client has its answer, or there is none. The fill goes on for a bounded time. */
+  detach(): void {
+    if (this.#client === "gone" || this.#whole) return;
+    this.#client = "gone";
+    clearTimeout(this.#timer);
+    if (this.#state === "ended") this.#abortHandler();
+    else this.#timer = setTimeout(() => this.#whole || this.end({ type: "abandoned" }), UNATTENDED);
+  }
+
+  /**
+   * The client left. That cancels nothing that others wait for. The decision waits a turn, in which a body that is
+   * already there is taken, and requests that woke together with this one come to wait.
+   */
+  clientLeft(): void {
+    if (this.#client !== "present" || this.#whole) return;
+    if (this.#state === "ended") return void this.detach();
+    this.#client = "leaving";
+    this.#timer = setTimeout(() => {
+      if (this.hasWaiters) this.detach();
+      else if (!this.#whole) this.end({ type: "abandoned" });
+    });
+  }
+}

@@ -1,0 +1,138 @@
+import type { KeyedRequest } from "../keyed-request.js";
+import type { Settings } from "../options/settings.js";
+import type { Storage } from "../storage/storage.js";
+import { Budget } from "./budget.js";
+import { Fill, type FillKeeper, UNATTENDED } from "./fill.js";
+import { type FillKey, KnownUrls } from "./known-urls.js";
+import type { Outcome } from "./outcome.js";
+import { Pauses } from "./pauses.js";
+
+const MAX_FILLS = 10_000;
+const MAX_WAITING = 20_000;
+
+/** Where a request stands in the order of this instance's fills and purges. */
+export interface Arrival {
+  readonly time: number;
+  /** The number of the last call of the handler, and the stamp of the last purge, before it came. */
+  readonly call: number;
+  readonly purge: number;
+}
+
+/** The fills in flight, with one leader for each fill key, and the requests that wait for them. */
+export class Fills {
+  readonly known: KnownUrls;
+  /** Present with `errorBackoff`. */
+  readonly pauses: Pauses | undefined;
+  readonly #collapseTimeout: number;
+  readonly #purges: Storage["purges"];
+  readonly #keeper: FillKeeper;
+  /** Every fill that has room and has not let go of its bytes, the oldest first, with its fill key. */
+  readonly #all = new Map<Fill, FillKey>();
+  /** The fills that requests may wait for. */
+  readonly #leaders = new Map<string, Fill>();
+  /** The leaders that a request gave up waiting for, so that no other starts to. */
+  readonly #overdue = new WeakSet<Fill>();
+  #calls = 0;
+  #waiting = 0;
+  /** The key whose handler is on the call stack. */
+  #calling: string | undefined;
+
+  constructor(settings: Settings, purges: Storage["purges"]) {
+    this.known = new KnownUrls(settings);
+    this.pauses = settings.errorBackoff ? new Pauses(settings.errorBackoff, purges) : undefined;
+    this.#collapseTimeout = settings.collapseTimeout;
+    this.#purges = purges;
+    this.#keeper = {
+      budget: new Budget(settings.maxBodySize, () => this.#reclaim()),
+      countCall: () => ++this.#calls,
+      ended: (fill) => this.#stepDown(fill),
+      released: (fill) => this.#all.delete(fill),
+    };
+  }
+
+  arrive(): Arrival {
+    return { time: Date.now(), call: this.#calls, purge: this.#purges.latest };
+  }
+
+  /** Runs the handler's call for a key. A request for that key from within it must not wait, or it would wait for itself. */
+  calling<T>(key: string, call: () => T): T {
+    const outer = this.#calling;
+    this.#calling = key;
+    try {
+      return call();
+    } finally {
+      this.#calling = outer;
+    }
+  }
+
+  isCalling(key: string): boolean {
+    return this.#calling === key;
+  }
+
+  /** Starts a fill, as the leader of its key if asked. One that gets no room leads nothing, and must store nothing. */
+  start(fillKey: FillKey, lead: boolean): Fill {
+    const fill = new Fill(this.#keeper);
+    if (this.#all.size >= MAX_FILLS) this.#reclaim();
+    if (this.#all.size >= MAX_FILLS) return fill;
+    this.#all.set(fill, fillKey);
+    if (lead) this.#leaders.set(fillKey.text, fill);
+    return fill;
+  }
+
+  hasRoom(fill: Fill): boolean {
+    return this.#all.has(fill);
+  }
+
+  /** On Workers a fill dies without a word when its request does, so old fills give way under load. */
+  #reclaim(): void {
+    for (const fill of this.#all.keys()) {
+      if (Math.abs(Date.now() - fill.created) < UNATTENDED) break;
+      fill.giveWay();
+    }
+  }
+
+  /** Takes the fill off the leaders. Gives whether it was one. */
+  #stepDown(fill: Fill): boolean {
+    const text = this.#all.get(fill)?.text;
+    return text !== undefined && this.#leaders.get(text) === fill && this.#leaders.delete(text);
+  }
+
+  /** The fill to wait for, unless it is overdue, or a purge has doomed it that may have come before the request. */
+  leaderOf(keyed: KeyedRequest, fillKey: FillKey, arrival?: Arrival): Fill | undefined {
+    const fill = this.#leaders.get(fillKey.text);
+    if (!fill) return;
+    if (!this.#overdue.has(fill) && Math.abs(Date.now() - fill.created) < this.#collapseTimeout) {
+      const usable = (arrival && fill.stamp > arrival.purge) || this.#purges.applyInFlight(fill, keyed);
+      return usable ? fill : undefined;
+    }
+    // A body that outlasts the wait may be a feed, and each new leader would hold the next clients up again.
+    if (fill.state === "capturing") this.known.noteUncacheable(keyed, fillKey);
+    this.#stepDown(fill);
+  }
+
+  /** The fill's response is a part, so from now on it leads only those who want that part. Gives its new key. */
+  narrowToPart(keyed: KeyedRequest, fill: Fill, fillKey: FillKey): FillKey {
+    const narrower = this.known.notePart(keyed, fillKey);
+    if (narrower.text === fillKey.text || !this.#all.has(fill)) return narrower;
+    if (this.#stepDown(fill) && !this.#leaders.has(narrower.text)) this.#leaders.set(narrower.text, fill);
+    this.#all.set(fill, narrower);
+    fill.narrow();
+    return narrower;
+  }
+
+  mayQueue(): boolean {
+    if (this.#waiting >= MAX_WAITING) this.#reclaim();
+    return this.#waiting < MAX_WAITING;
+  }
+
+  /** The fill's outcome, or `undefined` after `timeout`. */
+  wait(fill: Fill, timeout: number): Promise<Outcome | undefined> {
+    this.#waiting++;
+    return fill.wait(timeout, () => this.#waiting--);
+  }
+
+  /** A request has waited for the fill for as long as any may. */
+  giveUpOn(fill: Fill): void {
+    this.#overdue.add(fill);
+  }
+}

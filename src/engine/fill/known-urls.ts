@@ -1,0 +1,116 @@
+import { hasCredentials } from "../../policy/selection.js";
+import { selectingValue } from "../../policy/vary.js";
+import { Expiring } from "../../support/recent.js";
+import { detached } from "../../support/text.js";
+import type { KeyedRequest } from "../keyed-request.js";
+import type { Settings } from "../options/settings.js";
+import type { Found } from "../storage/listing.js";
+
+/** How long what a response showed about its URL is believed. */
+const MEMORY = 120_000;
+
+/** What requests wait on: the key, and as much as is known of the variant and range that they need. */
+export interface FillKey {
+  readonly text: string;
+  /** `HEAD`, a `Range`, or nothing for the whole response. */
+  readonly part: string;
+  /** The request fields whose values are in `text`. */
+  readonly names: readonly string[];
+}
+
+/** Requests with credentials have marks of their own, so that one user's private page leaves the others collapsing. */
+const withCredentials = (text: string) => `\n${text}`;
+
+/** What responses have shown about their URLs, beside what is stored. It decides which requests wait for each other. */
+export class KnownUrls {
+  readonly #settings: Settings;
+  /** By fill key: requests need not queue, since none could share the response. */
+  readonly #uncacheable = new Expiring<true>(MEMORY);
+  /** By key: the fields that an uncacheable response varied on. */
+  readonly #varies = new Expiring<readonly string[]>(MEMORY);
+  /** By key: the handler answers a `Range` with a part. */
+  readonly #answersRanges = new Expiring<true>(MEMORY);
+  /** By key: a 304 showed that the whole response could be stored. */
+  readonly #storable = new Expiring<true>(MEMORY);
+  /** By key: the handler redirects the URL as it is keyed, and could not be asked a second time. */
+  readonly #redirects = new Expiring<true>(MEMORY);
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  #keyFor(
+    { key, headers }: KeyedRequest,
+    part: string,
+    known: readonly string[],
+    more: readonly string[] = [],
+  ): FillKey {
+    const names = more.length ? [...new Set([...known, ...more])].sort() : known;
+    let text = `${key}\n${part}`;
+    for (const name of names) {
+      text += `\n${name} ${JSON.stringify(selectingValue(name, headers, this.#settings.credentialHeaders))}`;
+    }
+    return { text, part, names };
+  }
+
+  /** Until the handler is known to answer ranges, they all wait for one fill, since it may send the whole. */
+  fillKeyOf(keyed: KeyedRequest, candidates: readonly Found[], found: Found | undefined): FillKey {
+    const { key, method, headers } = keyed;
+    const range = found && !found.entry.range ? null : headers.get("range");
+    const byRange = range !== null && (this.#answersRanges.get(key) || candidates.some(({ entry }) => entry.range));
+    const newest = candidates.reduce((a, b) => (a && a.entry.stamp > b.entry.stamp ? a : b), found);
+    const names = newest?.entry.vary.map(([name]) => name) ?? [];
+    return this.#keyFor(keyed, method === "HEAD" ? method : byRange ? range : "", names, this.#varies.get(key));
+  }
+
+  /** Notes that the handler answered with a part, and gives the key of those who want the same one. */
+  notePart(keyed: KeyedRequest, { names }: FillKey): FillKey {
+    this.#answersRanges.set(keyed.key, true);
+    return this.#keyFor(keyed, keyed.headers.get("range") ?? "", names);
+  }
+
+  isUncacheable(keyed: KeyedRequest, { text }: FillKey): boolean {
+    if (this.#uncacheable.get(text)) return true;
+    return !!this.#uncacheable.get(withCredentials(text)) && hasCredentials(keyed, this.#settings);
+  }
+
+  /** Marks the variant that a response with this `vary` belongs to, and no other. */
+  noteUncacheable(keyed: KeyedRequest, fillKey: FillKey, vary: readonly string[] = []): void {
+    const { credentialHeaders } = this.#settings;
+    // A mark for each user would tell nothing about the next one.
+    const telling = vary.filter((name) => !credentialHeaders.includes(name));
+    const { text, names } = this.#keyFor(keyed, fillKey.part, fillKey.names, telling);
+    if (names.length) this.#varies.set(keyed.key, names.map(detached), names.join().length);
+    this.#uncacheable.set(hasCredentials(keyed, this.#settings) ? withCredentials(text) : text, true);
+    this.#storable.delete(keyed.key);
+  }
+
+  /** Clears the marks after a response that could be shared: with everyone, unless its lifetime was `guessed`. */
+  noteCacheable(keyed: KeyedRequest, { text }: FillKey, guessed: boolean): void {
+    this.#uncacheable.delete(text);
+    if (!guessed && hasCredentials(keyed, this.#settings)) this.#uncacheable.delete(withCredentials(text));
+  }
+
+  /** A 304 showed that the response is worth fetching whole. */
+  noteStorable(keyed: KeyedRequest, fillKey: FillKey): void {
+    this.#storable.set(keyed.key, true);
+    this.noteCacheable(keyed, fillKey, false);
+  }
+
+  /**
+   * Whether the handler gets the client's conditions on a cold miss. Without them it must render or download, which
+   * pays only if the response can be stored. With credentials, or on the way out, that is not taken for granted.
+   */
+  keepsConditions(keyed: KeyedRequest, fillKey: FillKey): boolean {
+    if (this.isUncacheable(keyed, fillKey)) return true;
+    return (!!keyed.origin.outgoing || hasCredentials(keyed, this.#settings)) && !this.#storable.get(keyed.key);
+  }
+
+  noteRedirect({ key }: KeyedRequest): void {
+    this.#redirects.set(key, true);
+  }
+
+  redirects({ key }: KeyedRequest): boolean {
+    return !!this.#redirects.get(key);
+  }
+}

@@ -1,0 +1,29 @@
+import type { Failure } from "../../policy/stand-in.js";
+import type { EntryWithBody } from "../storage/listing.js";
+
+/** A whole response that the rules allow others to have. */
+export interface Shareable {
+  /** The response as if no purge had reached it. */
+  readonly response: EntryWithBody;
+  /** The stamp of the first purge that reached it, or `Infinity`. Only requests from before that may have it. */
+  readonly purgedAt: number;
+}
+
+/** How a fill ended. It is plain data, since it passes to other requests. */
+export type Outcome =
+  /** The response went to the store. */
+  | ({ readonly type: "stored" } & Shareable)
+  /** It is whole but not stored: a purge reached it, it expired while it was made, or its key has no room. */
+  | ({ readonly type: "unstored" } & Shareable)
+  /** A purge reached it before its body came, and no one was waiting. */
+  | { readonly type: "purged" }
+  /** The URL gives responses that cannot be shared. */
+  | { readonly type: "uncacheable" }
+  /** The response answers only its own request's range or conditions. */
+  | { readonly type: "narrower" }
+  /** The handler failed, or its response was of no use this once. */
+  | { readonly type: "failed"; readonly failure?: Failure | undefined }
+  /** Its client left, or it ran for too long without one. */
+  | { readonly type: "abandoned" }
+  /** Another instance held the lease, and has stored a response. */
+  | { readonly type: "filled-elsewhere" };

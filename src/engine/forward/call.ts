@@ -1,0 +1,39 @@
+import { enclose } from "../../control/enclosure.js";
+import { isUnrenderedFallback } from "../../control/fallback.js";
+import { forgetLayers } from "../../control/marks.js";
+import { separateCookies, watchCookies } from "../../host/cookies.js";
+import { checkLabel, needsCheckToSend } from "../../host/label.js";
+import { copyRequest } from "../../host/request.js";
+import { editable, isReplaceable } from "../../host/response.js";
+import type { AnyHandler, KeyedRequest } from "../keyed-request.js";
+import type { Cache } from "../parts.js";
+
+/** What the handler gave. */
+export interface Called {
+  /** It is editable where it is replaceable, and counts as written by hand from here on. */
+  readonly response: Response | undefined;
+  /** The cookies that it set outside the response's fields, which the server will add. */
+  readonly cookies: readonly string[];
+  /** It is a 304 that skipped rendering, whose `Cache-Control` is only the validators' fallback. */
+  readonly unrenderedFallback: boolean;
+}
+
+/** A request like the client's, with the method, URL and content as they are keyed, and these fields. */
+export function requestAsKeyed(keyed: KeyedRequest, headers: Headers, signal?: AbortSignal): Request {
+  const { request, method, url, content, origin } = keyed;
+  const copy = copyRequest(request, { method, url, headers, body: content, signal }, !origin.outgoing);
+  // A shared map would show the handler cookies that were normalized away, and hand the client those of a refresh.
+  if (keyed.background || headers.get("cookie") !== request.headers.get("cookie")) separateCookies(copy);
+  return copy;
+}
+
+export async function call(cache: Cache, keyed: KeyedRequest, handler: AnyHandler, request: Request): Promise<Called> {
+  const cookiesSet = watchCookies(request, keyed.request);
+  const original = await cache.fills.calling(keyed.key, () => enclose(request, () => handler(request, ...keyed.args)));
+  if (!isReplaceable(original)) return { response: original, cookies: [], unrenderedFallback: false };
+  const unrenderedFallback = isUnrenderedFallback(request, original);
+  forgetLayers(request, original);
+  const ours = editable(original);
+  const response = needsCheckToSend(ours) ? await checkLabel(ours) : ours;
+  return { response, cookies: cookiesSet(response), unrenderedFallback };
+}

@@ -1,0 +1,135 @@
+import { parseCacheGroups } from "../../headers/cache-groups.js";
+import { parseCacheTags, parseSurrogateKeys } from "../../headers/cache-tag.js";
+import { formatHttpDate } from "../../headers/http-date.js";
+import { type ContentRange, parseContentRange, parseRange } from "../../headers/range.js";
+import { type Field, storedFields, without } from "../../policy/stored-fields.js";
+import { ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
+import type { NotStoredReason } from "../events.js";
+import { type KeyedRequest, urlKeyOf } from "../keyed-request.js";
+import { hiddenTagFields } from "../response/labels.js";
+import { isMark, marksOf } from "../storage/purge-marks.js";
+import type { Assessment, Head } from "./assess.js";
+import type { Attempt } from "./attempt.js";
+
+const MAX_TAGS = 1000;
+/** The most characters in a response's fields and tags. */
+const MAX_FIELDS_SIZE = 2 ** 17;
+
+/** An entry that still lacks its body and its varied fields' values. */
+export interface Draft {
+  readonly entry: StoredEntry;
+  readonly assessment: Assessment;
+  readonly headers: Headers;
+  /** The fields for the client whose request it answers, with those that are not stored. */
+  readonly fields: Field[];
+  /** Why no other request may have it, if so. */
+  readonly refusal: NotStoredReason | undefined;
+  /** Why it is not to be stored, although those who waited may have it. */
+  readonly unstored: "no-lifetime" | "purged" | "too-many-variants" | undefined;
+  /** The stored entry that must make room for it. */
+  readonly displaced?: StoredEntry | undefined;
+}
+
+/** RFC 9875 §2.1: a group belongs to its origin. */
+export const groupTag = (keyed: KeyedRequest, group: string): string => `${new URL(urlKeyOf(keyed)).origin} ${group}`;
+
+function tagsOf({ cache: { settings }, keyed }: Attempt, headers: Headers, known: readonly string[]): string[] {
+  const groups = parseCacheGroups(headers.get("cache-groups"));
+  return [
+    ...new Set([
+      ...known.filter((tag) => !isMark(tag)),
+      ...parseCacheTags(headers.get("cache-tag")),
+      ...parseSurrogateKeys(settings.tagHeader ? headers.get(settings.tagHeader) : null),
+      ...groups,
+      ...groups.map((group) => groupTag(keyed, group)),
+    ]),
+  ];
+}
+
+/** What a 206 holds, where that is one range of bytes that cannot have been decoded on the way. */
+const partOf = ({ method }: KeyedRequest, { status, headers }: Head): ContentRange | undefined =>
+  status === 206 && method === "GET" && !headers.has("content-encoding")
+    ? parseContentRange(headers.get("content-range"))
+    : undefined;
+
+/** The request's `Range`, where the handler answered it with only the start of what it asks for. */
+function cappedRange({ headers }: KeyedRequest, [first, last, length]: ContentRange): string | undefined {
+  const asked = headers.get("range");
+  const [range, second] = parseRange(asked, length) ?? [];
+  return range && !second && range[0] === first && range[1] > last ? (asked as string) : undefined;
+}
+
+/** The members of an entry that say which requests it can answer. */
+function scopeOf(keyed: KeyedRequest, head: Head, updated: StoredEntry | undefined): Partial<StoredEntry> {
+  const range = updated ? updated.range : partOf(keyed, head);
+  const askedRange = updated ? updated.askedRange : range && cappedRange(keyed, range);
+  return {
+    ...((updated ? updated.head : keyed.method === "HEAD") && { head: true }),
+    ...(range && { range }),
+    ...(askedRange && { askedRange }),
+    ...(updated?.nullBody && { nullBody: true }),
+  };
+}
+
+/** Which of the cache's own limits the entry is past, if any. `size` is that of its fields and its user's tags. */
+function limitPassed(
+  { cache: { settings } }: Attempt,
+  entry: StoredEntry,
+  headers: Headers,
+  size: number,
+): NotStoredReason | undefined {
+  if (entry.status === 206 && !entry.range) return "unusable-range";
+  if (!entry.head && Number(headers.get("content-length")) > settings.maxBodySize) return "body-too-large";
+  if (entry.tags.length > MAX_TAGS) return "too-many-tags";
+  if (size > MAX_FIELDS_SIZE) return "headers-too-large";
+}
+
+/** Drafts the entry for a response, or for the stored one as it is `updated`. The fill learns its tags. */
+export function draft(
+  attempt: Attempt,
+  head: Head,
+  cookies: readonly string[],
+  assessment: Assessment,
+  updated?: StoredEntry,
+): Draft {
+  const { cache, keyed, fill } = attempt;
+  const { settings } = cache;
+  const { status, statusText, headers } = head;
+  const { directives, freshness, vary } = assessment;
+  const fields = without([...headers], ...hiddenTagFields(settings));
+  // RFC 9110 §6.6.1.
+  if (!headers.has("date")) fields.push(["date", formatHttpDate(freshness.received)]);
+  const cookieFields = cookies.map((cookie): Field => ["set-cookie", cookie]);
+  const withheld = directives.withheld.concat(settings.setCookie === "store" ? [] : "set-cookie");
+  const tags = tagsOf(attempt, headers, updated?.tags ?? []);
+  const language = vary.includes("accept-language") && headers.get("content-language");
+
+  const entry: StoredEntry = {
+    version: ENTRY_VERSION,
+    id: "",
+    size: 0,
+    tags: tags.concat(marksOf(urlKeyOf(keyed), settings.paths)),
+    stamp: fill.stamp,
+    status,
+    statusText,
+    headers: storedFields([...fields, ...cookieFields], withheld),
+    vary: [],
+    ...freshness,
+    ...scopeOf(keyed, head, updated),
+    ...(language && { language: language.toLowerCase() }),
+    ...(settings.paths && { pathMarks: true }),
+  };
+  fill.learnTags(entry.tags);
+  const size = [...fields.flat(), ...tags].reduce((sum, text) => sum + text.length, 0);
+  const refusal = assessment.refusal ?? limitPassed(attempt, entry, headers, size);
+  const purged = !cache.storage.purges.applyInFlight(entry, keyed);
+  const unstored = assessment.expiredMeanwhile ? "no-lifetime" : purged ? "purged" : undefined;
+  return { entry, assessment, headers, fields, refusal, unstored };
+}
+
+/** The draft with its fields changed alike for the store and for the client. */
+export const withFields = (drafted: Draft, change: (fields: Field[]) => Field[]): Draft => ({
+  ...drafted,
+  entry: { ...drafted.entry, headers: change(drafted.entry.headers) },
+  fields: change(drafted.fields),
+});

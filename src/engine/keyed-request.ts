@@ -1,0 +1,144 @@
+import { CACHE_MODES, type RequestDirectives, readRequestDirectives } from "../policy/request-directives.js";
+import type { Bytes } from "../stores/contract.js";
+import type { Handler } from "../support/handler.js";
+import { dropsCredential } from "./options/cookies.js";
+import type { Settings } from "./options/settings.js";
+
+export type AnyHandler = Handler<unknown[], Request, Response | undefined>;
+
+/** What the cache stands in front of. */
+export interface Origin {
+  readonly handler: AnyHandler;
+  /** Calls it a second time for one request, or after the response is sent. Absent where that cannot be done. */
+  readonly replay?: AnyHandler | undefined;
+  /** The handler is `fetch`, and the requests are the program's own. */
+  readonly outgoing?: boolean;
+  /** Gives a name that keeps this origin's entries from those of others. */
+  readonly scope?: (() => string) | undefined;
+  /** Gives Fetch's cache mode, where it is the program's to set and not a remote client's. */
+  readonly cacheMode?: ((request: Request, args: readonly unknown[]) => string | undefined) | undefined;
+  /** Gives the content of a request that a framework has read and kept. */
+  readonly keptContent?: (args: readonly unknown[]) => Promise<Bytes | undefined>;
+}
+
+/** A request as the cache knows it. A step that learns more makes a new one. */
+export interface KeyedRequest {
+  readonly origin: Origin;
+  /** The request as it came, and what the server passed after it. */
+  readonly request: Request;
+  readonly args: readonly unknown[];
+  readonly method: string;
+  /** The URL and the fields as they are keyed, and as the handler sees them. */
+  readonly url: string;
+  readonly headers: Headers;
+  /** Whether those differ from the request's own. */
+  readonly rewritten: boolean;
+  readonly key: string;
+  readonly bucket: string | undefined;
+  /** The content of a `QUERY` or `POST`. */
+  readonly content: Bytes | undefined;
+  readonly directives: RequestDirectives | undefined;
+  /** `normalize` removed a credential that earlier middleware may have read. */
+  readonly hidesCredentials: boolean;
+  /** Its caller has `fetch` follow redirects. */
+  readonly followsRedirects: boolean;
+  /** No client waits for the answer. */
+  readonly background: boolean;
+}
+
+/** A key. For the common case it is the URL itself, so that a hit builds no string. */
+export function keyOf(settings: Settings, origin: Origin, url: string, bucket?: string, content?: unknown): string {
+  const { type, version } = settings;
+  // A private cache's entries must not reach a shared one on the same store, nor an origin's the handler before it.
+  if (type === "shared" && !origin.outgoing && !bucket && !content && !version) return url;
+  const parts = [type, !!origin.outgoing, bucket, content];
+  if (version || origin.scope) parts.push(version, origin.scope?.());
+  return JSON.stringify(parts) + url;
+}
+
+export function withoutFragment(url: string): string {
+  const fragment = url.indexOf("#");
+  return fragment < 0 ? url : url.slice(0, fragment);
+}
+
+/** The URL without its fragment, and with its query as the `query` option has it. */
+export const keyedUrl = ({ query }: Settings, url: string): string =>
+  query ? query(withoutFragment(url)) : withoutFragment(url);
+
+/** Whether the `query` option changed the URL of a `GET` or `HEAD`. */
+export const hasOtherQuery = ({ rewritten, content, url, request }: KeyedRequest): boolean =>
+  rewritten && !content && url !== withoutFragment(request.url);
+
+let lastUrl = "";
+let lastUrlKey = "";
+
+/**
+ * The URL as a parser spells it, by which a store finds its entries. Some servers pass on the client's own spelling.
+ * It is empty for what is no URL. One request asks several times, so the last answer is kept.
+ */
+export function urlKeyOf({ url }: { readonly url: string }): string {
+  if (url === lastUrl) return lastUrlKey;
+  try {
+    lastUrlKey = new URL(url).href;
+  } catch {
+    lastUrlKey = "";
+  }
+  lastUrl = url;
+  return lastUrlKey;
+}
+
+function directivesOf(
+  settings: Settings,
+  origin: Origin,
+  request: Request,
+  args: readonly unknown[],
+  headers: Headers,
+) {
+  const stated = settings.requestDirectives ? readRequestDirectives(headers) : undefined;
+  const mode = origin.cacheMode && CACHE_MODES[origin.cacheMode(request, args) ?? ""];
+  return mode ? { ...mode, noStore: mode.noStore || stated?.noStore } : stated;
+}
+
+export function keyRequest(
+  settings: Settings,
+  origin: Origin,
+  request: Request,
+  args: readonly unknown[],
+): KeyedRequest {
+  const { method, headers, url: sentUrl } = request;
+  const url = keyedUrl(settings, sentUrl);
+  return {
+    origin,
+    request,
+    args,
+    method,
+    url,
+    headers,
+    rewritten: url !== sentUrl,
+    key: keyOf(settings, origin, url),
+    bucket: undefined,
+    content: undefined,
+    directives: directivesOf(settings, origin, request, args, headers),
+    hidesCredentials: false,
+    followsRedirects: !!origin.outgoing && request.redirect !== "manual",
+    background: false,
+  };
+}
+
+/** The request with its fields as the `normalize` option has them. It throws where one of those functions fails. */
+export function normalized(settings: Settings, keyed: KeyedRequest): KeyedRequest {
+  let { headers, hidesCredentials } = keyed;
+  for (const [name, normalizer] of settings.normalize ?? []) {
+    const sent = headers.get(name) ?? "";
+    const value = normalizer(sent);
+    if (typeof value !== "string") throw new TypeError(`normalize["${name}"] must return a string`);
+    if (value === sent) continue;
+    if (headers === keyed.headers) headers = new Headers(headers);
+    if (value) headers.set(name, value);
+    else headers.delete(name);
+    hidesCredentials ||= settings.credentialHeaders.includes(name.toLowerCase()) && dropsCredential(normalizer, sent);
+  }
+  if (headers === keyed.headers) return keyed;
+  const directives = directivesOf(settings, keyed.origin, keyed.request, keyed.args, headers);
+  return { ...keyed, headers, rewritten: true, directives, hidesCredentials };
+}

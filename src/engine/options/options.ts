@@ -1,0 +1,163 @@
+import type { Store } from "../../stores/contract.js";
+import type { Duration } from "../../support/duration.js";
+import type { Awaitable } from "../../support/handler.js";
+import type { CacheEvent, PurgeReason } from "../events.js";
+
+/** A {@link Duration} with its unit, since a bare number would be read as milliseconds. */
+export type Timeout = Exclude<Duration, number>;
+
+/** How the query enters the key. Names may have `*` for any run of characters, as in `utm_*`. */
+export interface QueryOptions {
+  /** Order the parameters by name, keeping the order of repeats. Default: `false`. */
+  sort?: boolean;
+  /** Keep only these parameters. Default: all. */
+  include?: readonly string[];
+  /** Drop these parameters. Default: none. */
+  exclude?: readonly string[];
+}
+
+/** What was purged, for `onPurge`. */
+export interface PurgeNotice {
+  /** The `invalidated` event's reason. */
+  reason: PurgeReason;
+  /** The URL as it is keyed, for `"url"` and `"unsafe-method"`. */
+  url?: string;
+  /** The path, percent-encoded, for `"path"`. */
+  path?: string;
+  /** Whether all below `path` was purged too. */
+  prefix?: boolean;
+  /** The tags as `Cache-Tag` spells them, for `"tags"` and `"cache-group"`. */
+  tags?: readonly string[];
+  /** Whether responses were marked stale, and not dropped. */
+  soft: boolean;
+}
+
+/** Options of `withHttpCache`, `createHttpCache` and `createCachedFetch`. `Args` follow the request in a handler. */
+export interface HttpCacheOptions<Args extends unknown[] = unknown[]> {
+  /** Where responses live. Default: `memoryStore()`. */
+  store?: Store;
+  /** `"private"` is one user's cache, as in a service worker. Default: `"shared"`. */
+  type?: "shared" | "private";
+  /**
+   * The lifetime of a response that states none, has no `Last-Modified` and whose status is cacheable by default.
+   * Default: 2 minutes; 0 in a private cache and for outgoing requests.
+   */
+  defaultTtl?: Duration;
+  /** The cap on a lifetime guessed as a tenth of the time since `Last-Modified`. 0 turns that off. Default: 1 hour. */
+  maxHeuristicTtl?: Duration;
+  /**
+   * How long an expired response is kept at least, for revalidation and `max-stale`. Default: 2 minutes; and in a
+   * private cache or for outgoing requests a day, only to revalidate it.
+   */
+  grace?: Duration;
+  /** How long a stale response is served while it is refreshed, where it states no such time. Default: 0. */
+  staleWhileRevalidate?: Duration;
+  /**
+   * How long a stale response stands in for a throw or a status such as 503, where it states no such time. Default: 0.
+   */
+  staleIfError?: Duration;
+  /**
+   * The longest wait for the handler where a stale response could stand in for an error. The handler's late response is
+   * still stored. Default: none.
+   *
+   * @example { staleIfError: "1 day", staleTimeout: "500ms" }
+   */
+  staleTimeout?: Timeout;
+  /**
+   * After a failure that a stale response covered, how long that response answers without the handler being asked. With
+   * it set, a longer `Retry-After` is obeyed up to a minute, and a 429 counts as an error. Default: none.
+   *
+   * @example { staleIfError: "1 day", errorBackoff: "5s" }
+   */
+  errorBackoff?: Timeout;
+  /**
+   * With `type: "private"`, how long past its expiry a response stands in for a network error or a timeout, even if it
+   * says `no-cache`. A service worker cannot tell users apart, so call `cache.clear()` at login and at logout.
+   * Default: none.
+   *
+   * @example { type: "private", offline: "1 week" }
+   */
+  offline?: Duration;
+  /**
+   * A build's id. Responses that another version stored are not seen, and a purge reaches every version. Default: none.
+   *
+   * @example { version: env.CF_VERSION_METADATA.id }
+   */
+  version?: string;
+  /**
+   * Sends a request round the cache, just as it came, where this gives `true`. It may read the body. A throw, or no
+   * answer within `collapseTimeout`, counts as `true`. Default: none.
+   *
+   * @example { bypass: (request) => new URL(request.url).searchParams.has("preview") }
+   */
+  bypass?: (request: Request, ...args: Args) => Awaitable<boolean>;
+  /**
+   * Has the last word on a whole response that the rules allow to be stored. It may read both bodies. `false`, a throw,
+   * or no answer within `collapseTimeout` stores nothing. With it set, 206s and answers to `HEAD` are not stored.
+   * Default: none.
+   *
+   * @example { shouldStore: async (_request, response) => !(await response.json()).errors }
+   */
+  shouldStore?: (request: Request, response: Response, ...args: Args) => Awaitable<boolean>;
+  /** Lets `invalidatePath` find responses. One that was stored without this option is then a miss. Default: `false`. */
+  paths?: boolean;
+  /**
+   * Passes each purge on, as to a CDN in front. Your own purge awaits it, and rejects if it does. After an unsafe
+   * request it runs in the background. With it set, a soft-purged response goes out as `no-cache`. Default: none.
+   *
+   * @example { exposeTags: true, onPurge: ({ tags }) => tags && cdn.purgeTags(tags) }
+   */
+  onPurge?: (purge: PurgeNotice) => unknown;
+  /**
+   * A response with `Set-Cookie` is not stored (`"bypass"`), stored without it (`"strip"`), or stored with it and so
+   * replayed to everyone (`"store"`). Default: `"bypass"`.
+   */
+  setCookie?: "bypass" | "strip" | "store";
+  /**
+   * Request fields that identify a user. A shared cache stores the response to a request with one only if it says
+   * `public` or `s-maxage`, or varies on that field. Default: `authorization`, `proxy-authorization`, `cookie`, `x-api-key`, `api-key`,
+   * `x-auth-token` and `cf-access-jwt-assertion`.
+   */
+  credentialHeaders?: readonly string[];
+  /**
+   * Names a separate cache for the request: a tenant's or, with `type: "private"`, a user's. A throw, or anything but
+   * a non-empty string, bypasses the cache. Default: none.
+   */
+  bucket?: (request: Request, ...args: Args) => Awaitable<string | null | undefined>;
+  /** Sorts and filters the query. The handler sees the URL as it was keyed. Default: the query as sent. */
+  query?: QueryOptions;
+  /**
+   * Rewrites request fields before the lookup and for the handler, so that fewer variants are stored. A function
+   * gets `""` for an absent field, and returns `""` to remove it. Default: none.
+   */
+  normalize?: Record<string, (value: string) => string>;
+  /**
+   * Compress text of 1,000 bytes or more once, and serve it by `Accept-Encoding`. Always off on Workers, in browsers
+   * and for outgoing requests, where the platform codes the wire. Default: `true`.
+   */
+  compress?: boolean;
+  /** The methods to cache. `POST` needs an explicit lifetime. Default: `GET`, `HEAD` and `QUERY`. */
+  methods?: readonly ("GET" | "HEAD" | "QUERY" | "POST")[];
+  /** `false` ignores a client's `Cache-Control` and `Pragma`. Default: `true`. */
+  requestDirectives?: boolean;
+  /** A further response field to read tags from, split at commas and spaces, such as `Surrogate-Key`. Default: none. */
+  tagHeader?: string;
+  /** Leave `Cache-Tag` and `tagHeader` on responses, for a CDN in front. Default: `false`. */
+  exposeTags?: boolean;
+  /** The largest body to store, in bytes. Default: 10 MiB. */
+  maxBodySize?: number;
+  /** The most variants and partial responses to store for one URL. Default: 32. */
+  maxVariants?: number;
+  /** The most ranges to cut for one request; past it the whole response is sent. Default: 100. */
+  maxRanges?: number;
+  /** The longest wait for another request's fill. Default: `"10s"`. */
+  collapseTimeout?: Timeout;
+  /** The longest wait for the store. Default: `"2s"`. */
+  storeTimeout?: Timeout;
+  /** The cache's name in `Cache-Status` (RFC 9211), or `false` for no such field. Default: `"fetch-http-cache"`. */
+  cacheStatus?: string | false;
+  /** Told what the cache does and why. Default: errors go to `console.warn`, at most once a minute. */
+  onEvent?: (event: CacheEvent) => unknown;
+  /** Keeps background work alive. Default: the `waitUntil` method of any of the handler's arguments. */
+  waitUntil?: (promise: Promise<unknown>) => void;
+}

@@ -1,0 +1,43 @@
+import { acceptsGzip } from "../../headers/accept.js";
+import { parseNames } from "../../headers/list.js";
+import { type Field, fieldValue } from "../../policy/stored-fields.js";
+import type { Bytes } from "../../stores/contract.js";
+import { concat } from "../../support/concat.js";
+import type { KeyedRequest } from "../keyed-request.js";
+
+/** Below this, gzip saves less than a packet. */
+export const MIN_COMPRESSED_SIZE = 1000;
+
+const TEXT_TYPE = /^(text\/|application\/(javascript|x-ndjson|wasm)|[^;]*[/+](json|xml|yaml) *(;|$))/i;
+
+/** With one of these, a gzip copy would be coded twice, or would not be what the field says. */
+const FIXING_THE_BYTES = [
+  "content-encoding",
+  "content-range",
+  "content-digest",
+  "repr-digest",
+  "digest",
+  "content-md5",
+];
+
+/** Whether the fields allow a gzip copy. */
+export const mayCompress = (headers: Headers): boolean =>
+  TEXT_TYPE.test(headers.get("content-type") ?? "") &&
+  !/no-transform/i.test(`${headers.get("cache-control")}${headers.get("cdn-cache-control")}`) &&
+  !FIXING_THE_BYTES.some((name) => headers.has(name));
+
+export const takesGzip = ({ headers, directives }: KeyedRequest): boolean =>
+  acceptsGzip(headers.get("accept-encoding")) && !directives?.noTransform;
+
+export const variesOnCoding = (vary: string | null | undefined): boolean =>
+  parseNames(vary).includes("accept-encoding");
+
+export const varyOnCoding = (fields: readonly Field[]): Field[] =>
+  variesOnCoding(fieldValue(fields, "vary")) ? [...fields] : [...fields, ["vary", "Accept-Encoding"]];
+
+/** The body followed by its gzip copy, or the body alone where that saves nothing. */
+export async function appendGzip(body: Bytes): Promise<Bytes> {
+  const stream = new Response(body).body?.pipeThrough(new CompressionStream("gzip"));
+  const gzip = new Uint8Array(await new Response(stream).arrayBuffer());
+  return gzip.length < body.length ? concat([body, gzip]) : body;
+}

@@ -1,0 +1,69 @@
+import { initForStored, reusableBody, reusableFields } from "../../host/sending.js";
+import { currentAge } from "../../policy/reuse.js";
+import type { Field } from "../../policy/stored-fields.js";
+import type { Bytes, StoredEntry } from "../../stores/contract.js";
+import type { Settings } from "../options/settings.js";
+import { contentOf, type Delivery, fieldsOf, NOT_MODIFIED } from "./forms.js";
+
+/** What to make a response from, good for as long as the entry is of this age. */
+export interface Prepared {
+  readonly age: number;
+  readonly init: ResponseInit;
+  /** A small body, as it is sent. */
+  readonly content: BodyInit | undefined;
+  /** The class that `init` was tuned for, once it is used again. A server may replace the global one after the first hits. */
+  readonly tunedFor: typeof Response | undefined;
+}
+
+/** The most entries to keep prepared, and the largest body of each. They are outside the store's budget. */
+const MAX_PREPARED = 2048;
+const MAX_CONTENT = 4096;
+
+export function prepare(
+  settings: Settings,
+  entry: StoredEntry,
+  form: number,
+  now: number,
+  delivery?: Delivery,
+): Prepared {
+  const fields = fieldsOf(settings, entry, form, now, delivery);
+  const init =
+    form & NOT_MODIFIED ? initForStored(304, "", fields) : initForStored(entry.status, entry.statusText, fields);
+  return { age: currentAge(entry, now), init, content: undefined, tunedFor: undefined };
+}
+
+/** The same, in the forms that the runtime copies fastest. */
+function tuned({ age, init }: Prepared, entry: StoredEntry, body: Bytes | null, form: number): Prepared {
+  const fields = init.headers as Field[];
+  const content = body && body.length <= MAX_CONTENT ? reusableBody(contentOf(entry, body, form), fields) : undefined;
+  return { age, init: { ...init, headers: reusableFields(fields) }, content, tunedFor: Response };
+}
+
+/** Plain hits, prepared once a second for each form, and tuned once they are used again. */
+export class PreparedHits {
+  readonly #settings: Settings;
+  #byEntry = new WeakMap<StoredEntry, Prepared[]>();
+  #count = 0;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  get(entry: StoredEntry, body: Bytes | null, form: number, now: number): Prepared {
+    const forms = this.#byEntry.get(entry) ?? this.#add(entry);
+    const known = forms[form];
+    const isCurrent = known?.age === currentAge(entry, now);
+    if (isCurrent && known.tunedFor === Response) return known;
+    const prepared =
+      isCurrent && !known.tunedFor ? tuned(known, entry, body, form) : prepare(this.#settings, entry, form, now);
+    forms[form] = prepared;
+    return prepared;
+  }
+
+  #add(entry: StoredEntry): Prepared[] {
+    if (++this.#count % MAX_PREPARED === 0) this.#byEntry = new WeakMap();
+    const forms: Prepared[] = [];
+    this.#byEntry.set(entry, forms);
+    return forms;
+  }
+}

@@ -1,0 +1,104 @@
+import { evaluatePreconditions } from "../../conditional/preconditions.js";
+import type { ContentRange } from "../../headers/range.js";
+import { forbidsBody } from "../../host/response.js";
+import { bodyForHead } from "../../host/sending.js";
+import { rangesWithin } from "../../policy/selection.js";
+import { fieldValue } from "../../policy/stored-fields.js";
+import type { Bytes, StoredEntry } from "../../stores/contract.js";
+import { type Awaitable, isPromise } from "../../support/handler.js";
+import type { Events } from "../events.js";
+import type { KeyedRequest } from "../keyed-request.js";
+import type { Settings } from "../options/settings.js";
+import type { Found } from "../storage/listing.js";
+import type { Storage } from "../storage/storage.js";
+import { takesGzip } from "./compression.js";
+import { contentOf, type Delivery, fieldsOf, GZIP, HEAD, NOT_MODIFIED, RANGED } from "./forms.js";
+import { PreparedHits, prepare } from "./prepared.js";
+import { cut } from "./ranges.js";
+
+/** The form that the request's method, conditions, range and codings call for (RFC 9111 §4.3.2). */
+function formFor(keyed: KeyedRequest, entry: StoredEntry, delivery: Delivery | undefined): number {
+  const { method, headers } = keyed;
+  const { status } = entry;
+  const coding = entry.gzipOffset && takesGzip(keyed) ? GZIP : 0;
+  const whole = method === "HEAD" ? HEAD | coding : coding;
+  const ranged = method === "GET" && (status === 200 || status === 206) && headers.has("range");
+  if (status >= 300 || !(ranged || headers.has("if-none-match") || headers.has("if-modified-since"))) return whole;
+
+  const { etag, lastModified, date } = entry.validators ?? {};
+  // Date stands in for Last-Modified, though not in a response that was only now made.
+  const modified = lastModified ?? (delivery?.firstHand ? undefined : date);
+  const precondition = evaluatePreconditions(method, headers, { etag, lastModified: modified, date });
+  if (precondition === 304) return NOT_MODIFIED | coding;
+  // Both codings have one date, so it cannot show which of them the client has a part of (RFC 9110 §8.8.1).
+  const ambiguous = coding && (headers.get("if-range") ?? etag) !== etag;
+  return ranged && !precondition && !ambiguous ? RANGED : whole;
+}
+
+/** Turns an entry into a 200, 206 or 304. */
+export class Responder {
+  readonly #settings: Settings;
+  readonly #events: Events;
+  readonly #storage: Storage;
+  readonly #hits: PreparedHits;
+
+  constructor(settings: Settings, events: Events, storage: Storage) {
+    this.#settings = settings;
+    this.#events = events;
+    this.#storage = storage;
+    this.#hits = new PreparedHits(settings);
+  }
+
+  /** Gives `undefined` where the body is gone or the entry is corrupt. Synchronous where the store is. */
+  respond(keyed: KeyedRequest, found: Found, now: number, delivery?: Delivery): Awaitable<Response | undefined> {
+    const { entry } = found;
+    const form = formFor(keyed, entry, delivery);
+    if (form & (HEAD | NOT_MODIFIED) || entry.nullBody || forbidsBody(entry.status)) {
+      return this.#build(keyed, entry, null, form & ~RANGED, now, delivery);
+    }
+    const body = this.#storage.readBody(keyed, found);
+    if (!isPromise(body)) return body && this.#build(keyed, entry, body, form, now, delivery);
+    return body.then((bytes) => bytes && this.#build(keyed, entry, bytes, form, now, delivery));
+  }
+
+  #build(
+    keyed: KeyedRequest,
+    entry: StoredEntry,
+    body: Bytes | null,
+    form: number,
+    now: number,
+    delivery: Delivery | undefined,
+  ): Response | undefined {
+    try {
+      if (form === RANGED) {
+        return (
+          this.#partial(keyed, entry, body as Bytes, now, delivery) ?? this.#build(keyed, entry, body, 0, now, delivery)
+        );
+      }
+      const { init, content } = delivery
+        ? prepare(this.#settings, entry, form, now, delivery)
+        : this.#hits.get(entry, body, form, now);
+      if (body) return new Response(content ?? contentOf(entry, body, form), init);
+      return new Response(entry.head && form === HEAD ? bodyForHead(entry.status, entry.headers) : null, init);
+    } catch (error) {
+      return this.#events.error(keyed, "store-read", error);
+    }
+  }
+
+  /** The response to a `Range`, unless the field is to be ignored (RFC 9110 §14.2) or the whole part answers it. */
+  #partial(
+    keyed: KeyedRequest,
+    entry: StoredEntry,
+    body: Bytes,
+    now: number,
+    delivery?: Delivery,
+  ): Response | undefined {
+    const length = entry.gzipOffset ?? entry.size;
+    const held: ContentRange = entry.range ?? [0, length - 1, length];
+    const ranges = length ? rangesWithin(keyed.headers.get("range"), held, this.#settings.maxRanges) : undefined;
+    if (ranges === "too-many-ranges") return void this.#events.emit(keyed, "bypass", ranges);
+    // A coding would be read as the multipart's own.
+    if (!ranges || (ranges.length > 1 && fieldValue(entry.headers, "content-encoding"))) return;
+    return cut(fieldsOf(this.#settings, entry, entry.range ? 0 : RANGED, now, delivery), body, held, ranges);
+  }
+}

@@ -1,0 +1,34 @@
+import type { Digests } from "../../policy/selection.js";
+import type { Bytes, Candidate } from "../../stores/contract.js";
+
+/** A candidate, with its body `held` where that is at hand. One that is not in the store yet has no `ref`. */
+export interface Found extends Readonly<Candidate> {
+  readonly held?: Bytes | undefined;
+}
+
+export interface EntryWithBody extends Found {
+  readonly held: Bytes;
+}
+
+/** What a lookup learned. */
+export interface Listing {
+  /** What is stored under the key or on its way there, as this instance's purges leave it. */
+  readonly candidates: readonly Found[];
+  /** The request's values of the fields that those vary on, unless the store keeps them plain. */
+  readonly digests: Digests | undefined;
+  /** The number of the last write before the lookup began. */
+  readonly writesSeen: number;
+  /** The store did not answer. */
+  readonly failed: boolean;
+}
+
+/** The candidates with this one in place of its namesake, unless that is newer. */
+export const replacing = (candidates: readonly Found[], found: Found): readonly Found[] =>
+  candidates.some(({ entry }) => entry.id === found.entry.id && entry.stamp > found.entry.stamp)
+    ? candidates
+    : [...candidates.filter(({ entry }) => entry.id !== found.entry.id), found];
+
+export const leavingOut = (listing: Listing, found: Found): Listing => ({
+  ...listing,
+  candidates: listing.candidates.filter((other) => other !== found),
+});

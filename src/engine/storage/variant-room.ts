@@ -1,0 +1,37 @@
+import type { StoredEntry } from "../../stores/contract.js";
+import { Expiring } from "../../support/recent.js";
+import type { Found } from "./listing.js";
+
+/** How long a refused variant is remembered, and how long a hit keeps a stored one in its place. */
+const MEMORY = 120_000;
+/** The most entries in one generation of hits. */
+const MAX_USED = 10_000;
+
+/**
+ * Who gets a place under a key that has `maxVariants` fresh entries. A variant that is asked for twice takes that of
+ * one not in use, so that one-off values neither lock it out nor cost the store a write each.
+ */
+export class VariantRoom {
+  readonly #refused = new Expiring<true>(MEMORY);
+  /** By an entry's stamp, the time of its last hit. */
+  #used = new Map<number, number>();
+  #usedEarlier = new Map<number, number>();
+
+  noteUse({ stamp }: StoredEntry, now: number): void {
+    if (this.#used.set(stamp, now).size < MAX_USED) return;
+    this.#usedEarlier = this.#used;
+    this.#used = new Map();
+  }
+
+  /**
+   * The entry whose place the variant of this name may take, if any.
+   *
+   * @param wanted Other requests are waiting for it.
+   */
+  displacedBy(name: string, fresh: readonly Found[], wanted: boolean, now: number): StoredEntry | undefined {
+    if (!wanted && !this.#refused.get(name)) return void this.#refused.set(name, true);
+    const lastUse = ({ stamp }: StoredEntry) => this.#used.get(stamp) ?? this.#usedEarlier.get(stamp) ?? 0;
+    const [idlest] = fresh.map(({ entry }) => entry).sort((a, b) => lastUse(a) - lastUse(b) || a.stamp - b.stamp);
+    return idlest && Math.abs(now - lastUse(idlest)) >= MEMORY ? idlest : undefined;
+  }
+}

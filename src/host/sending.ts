@@ -1,0 +1,39 @@
+// How to make a response from stored bytes so that each host sends them as they are, and soon.
+
+import { forbidsBody } from "./response.js";
+import { runtime } from "./runtime.js";
+
+type Field = [name: string, value: string];
+
+const has = (fields: readonly Field[], name: string): boolean => fields.some((field) => field[0] === name);
+
+/** The init for bytes that are already coded as they are labelled, which workerd would code again. */
+export function initForStored(status: number, statusText: string, fields: Field[]): ResponseInit {
+  const init: ResponseInit & { encodeBody?: string } = { status, headers: fields };
+  if (statusText) init.statusText = statusText;
+  if (has(fields, "content-encoding")) init.encodeBody = "manual";
+  return init;
+}
+
+/** The body for an answer to `HEAD`. Deno and Bun give a null one `Content-Length: 0`, which need not be true of the GET. */
+export function bodyForHead(status: number, fields: readonly Field[]): ReadableStream | null {
+  const measures = runtime() === "deno" || runtime() === "bun";
+  if (!measures || forbidsBody(status) || has(fields, "content-length")) return null;
+  return new ReadableStream({ pull: (empty) => empty.close() });
+}
+
+/**
+ * The fields in the form that is quickest to copy, for an init that is used again. That is `Headers`, except for
+ * @hono/node-server's `Response`, which would hand that very object to the caller, and sends a record as it is.
+ */
+export function reusableFields(fields: Field[]): HeadersInit {
+  const headers = new Headers(fields);
+  if (new Response(null, { headers }).headers !== headers) return headers;
+  return headers.has("set-cookie") ? fields : Object.fromEntries(headers);
+}
+
+/** Node makes a response faster from ASCII than from bytes. Without a type, a string would be given one. */
+export function reusableBody(bytes: Uint8Array<ArrayBuffer>, fields: readonly Field[]): BodyInit {
+  const text = runtime() === "node" && has(fields, "content-type") && new TextDecoder().decode(bytes);
+  return text && text.length === bytes.length && !text.includes("\ufffd") ? text : bytes;
+}

@@ -1,0 +1,25 @@
+import { hasNonce } from "../headers/content-security-policy.js";
+import { parseDirectives } from "../headers/directives.js";
+import { canonicalSpelling } from "../headers/percent-encoding.js";
+import { isRedirect } from "./status.js";
+
+const POLICY_FIELDS = ["content-security-policy", "content-security-policy-report-only"];
+
+/** Whether the response redirects to `url`, by any scheme: behind TLS a handler sees `http://` for `https://`. */
+export function redirectsTo(url: string, status: number, headers: Headers): boolean {
+  const location = isRedirect(status) ? headers.get("location") : null;
+  if (location === null || !URL.canParse(location, url)) return false;
+  const placeOf = ({ hostname, pathname, search }: URL) => canonicalSpelling(hostname + pathname + search);
+  return placeOf(new URL(location, url)) === placeOf(new URL(url));
+}
+
+/** Whether a lifetime may be guessed for a response that states none (RFC 9111 §4.2.2). */
+export function allowsGuess(url: string, status: number, headers: Headers): boolean {
+  // A nonce is for one use, and a stored redirect to itself would loop for everyone.
+  if (POLICY_FIELDS.some((name) => hasNonce(name, headers.get(name) ?? ""))) return false;
+  if (redirectsTo(url, status, headers)) return false;
+  // The field is meant for a CDN, but shows what its author thinks of shared caches.
+  return !parseDirectives(headers.get("surrogate-control")).some(
+    ([name, argument]) => name.startsWith("no-store") || name === "private" || (name === "max-age" && argument === "0"),
+  );
+}

@@ -1,0 +1,64 @@
+import { detached } from "./text.js";
+
+/** The most characters, with overhead, in one generation: about 10,000 names. */
+const GENERATION = 2 ** 20;
+const NAME_OVERHEAD = 64;
+
+/** A bounded map, which forgets the older half of its names at once when it is full. */
+export class Recent<Value> {
+  #newer = new Map<string, Value>();
+  #older = new Map<string, Value>();
+  #weight = 0;
+  readonly #onForget: ((values: Iterable<Value>) => void) | undefined;
+
+  constructor(onForget?: (values: Iterable<Value>) => void) {
+    this.#onForget = onForget;
+  }
+
+  get(name: string): Value | undefined {
+    return this.#newer.get(name) ?? this.#older.get(name);
+  }
+
+  /** `weight` is the characters in the value, where they count. */
+  set(name: string, value: Value, weight = 0): void {
+    const isNew = !this.#newer.has(name);
+    this.#newer.set(isNew ? detached(name) : name, value);
+    if (isNew) this.#weight += name.length + weight + NAME_OVERHEAD;
+    if (this.#weight < GENERATION) return;
+    this.#onForget?.(this.#older.values());
+    this.#older = this.#newer;
+    this.#newer = new Map();
+    this.#weight = 0;
+  }
+
+  delete(name: string): void {
+    this.#newer.delete(name);
+    this.#older.delete(name);
+  }
+}
+
+/** A bounded map whose values last for `ttl` milliseconds. */
+export class Expiring<Value> {
+  readonly #items = new Recent<{ value: Value; since: number }>();
+  readonly #ttl: number;
+
+  constructor(ttl: number) {
+    this.#ttl = ttl;
+  }
+
+  get(name: string): Value | undefined {
+    const item = this.#items.get(name);
+    if (!item) return;
+    // A negative age means that the clock stepped back, so the value may be of any age.
+    const age = Date.now() - item.since;
+    return age >= 0 && age < this.#ttl ? item.value : undefined;
+  }
+
+  set(name: string, value: Value, weight?: number): void {
+    this.#items.set(name, { value, since: Date.now() }, weight);
+  }
+
+  delete(name: string): void {
+    this.#items.delete(name);
+  }
+}
