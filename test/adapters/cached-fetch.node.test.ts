@@ -1,28 +1,17 @@
 import { createHash } from "node:crypto";
-import { once } from "node:events";
-import { createServer } from "node:http";
 import { brotliCompressSync, gzipSync } from "node:zlib";
-import { createCachedFetch, createHttpCache } from "fetch-http-cache";
+import { getRequestListener } from "@hono/node-server";
+import { createCachedFetch, createHttpCache, withHttpCache } from "fetch-http-cache";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { at, bodies, httpDate, read, useFakeClock } from "../support/cache.js";
+import { at, bodies, httpDate, read, reply, useFakeClock } from "../support/cache.js";
+import { listen, serveAnswers } from "./loopback.js";
 
 useFakeClock();
 
 const FRESH = { "cache-control": "max-age=60" };
 
-/** Serves `answer(request, call)`, which gives the fields, the status and a body in place of the count of calls. */
 async function serve(answer, options = {}) {
-  const requests = [];
-  const server = createServer(async (request, response) => {
-    const call = requests.push(request);
-    request.text = `${Buffer.concat(await request.toArray())}`;
-    const [headers, status = 200, body = `${call}`] = await answer(request, call);
-    response.writeHead(status, { date: new Date().toUTCString(), ...headers }).end(body);
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const stop = () => void server.close().closeAllConnections();
-  onTestFinished(stop);
-  const base = `http://127.0.0.1:${server.address().port}`;
+  const { base, requests, stop } = await serveAnswers(answer);
   const cachedFetch = createCachedFetch(options);
   return { base, requests, stop, cachedFetch, ask: (init, path = "/") => read(cachedFetch(base + path, init)) };
 }
@@ -214,4 +203,54 @@ test("can take the place of the global fetch", async () => {
   vi.stubGlobal("fetch", cachedFetch);
   onTestFinished(() => void vi.unstubAllGlobals());
   expect(await bodies((url) => read(fetch(url)), base, base)).toBe("1,1");
+});
+
+test("revalidating does not make a cache upstream render again", async () => {
+  let renders = 0;
+  const origin = withHttpCache(() =>
+    reply(`${++renders}`, { "cache-control": "max-age=0, s-maxage=3600", etag: '"a"' }),
+  );
+  const { base } = await listen(getRequestListener(origin, { overrideGlobalObjects: false }));
+  const cachedFetch = createCachedFetch({ type: "private" });
+  for (let call = 0; call < 10; call++) expect((await read(cachedFetch(base))).body).toBe("1");
+});
+
+test("a revalidation says no more than its condition", async () => {
+  const { ask, requests } = await serve(() => [{ "cache-control": "max-age=0", etag: '"a"' }]);
+  await bodies(ask, {}, {});
+  const { headers } = requests[1];
+  expect([headers["if-none-match"], headers["cache-control"], headers.pragma]).toEqual(['"a"', undefined, undefined]);
+});
+
+describe("as with fetch,", () => {
+  const seen = ({ url, redirected, status, statusText }) => ({ url, redirected, status, statusText });
+  const site = ({ url, headers }) => {
+    if (url === "/moved") return [{ location: "/" }, 302];
+    if (url === "/private") return [{ "cache-control": "no-store" }];
+    return [{ ...FRESH, etag: '"a"' }, headers["if-none-match"] ? 304 : 200];
+  };
+
+  test.each([
+    ["/", {}],
+    ["/moved", {}],
+    ["/private", {}],
+    ["/", { signal: new AbortController().signal }],
+    ["/", { headers: { "if-none-match": '"a"' } }],
+  ])("%s with %j has its URL and reason phrase, and so have its clones", async (path, init) => {
+    const { base, cachedFetch } = await serve(site);
+    const expected = seen((await read(fetch(base + path, init))).response);
+    for (const _ of ["miss", "hit"]) {
+      const response = await cachedFetch(base + path, init);
+      const all = [response, response.clone(), response.clone().clone()];
+      expect(all.map(seen)).toEqual([expected, expected, expected]);
+      await Promise.all(all.map(read));
+    }
+  });
+
+  test("a 304 made from a stored response has its reason phrase", async () => {
+    const { ask } = await serve(site);
+    await ask();
+    const { response } = await ask({ headers: { "if-none-match": '"a"' } });
+    expect([response.status, response.statusText]).toEqual([304, "Not Modified"]);
+  });
 });

@@ -2,6 +2,7 @@ import { addCacheTags, createHttpCache, setCacheControl } from "fetch-http-cache
 import { cacheControl, etag, httpCache, lastModified } from "fetch-http-cache/hono";
 import { Hono } from "hono";
 import { cors } from "hono/cors";
+import { validator } from "hono/validator";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 
 beforeEach(() => vi.useFakeTimers({ toFake: ["Date"] }));
@@ -443,3 +444,81 @@ test.each([{}, { cookie: "id=1" }])(
     expect(await send(app)).toMatchObject({ body: "1 posts", "cache-status": expect.stringMatching("uri-miss") });
   },
 );
+
+describe("a QUERY whose body earlier middleware has read", () => {
+  const JSON_TYPE = { "content-type": "application/json" };
+  const reading = (method) => async (c, next) => {
+    await c.req[method]();
+    await next();
+  };
+
+  test.each([
+    ["validator", validator("json", (value) => value)],
+    ["text()", reading("text")],
+    ["arrayBuffer()", reading("arrayBuffer")],
+  ])("with %s is cached by the body that Hono kept", async (_, middleware) => {
+    const app = new Hono();
+    let calls = 0;
+    app.use(middleware, httpCache({ fetch: app.fetch }));
+    app.on("QUERY", "/", async (c) => c.text(`${(await c.req.json()).q} ${++calls}`, 200, REFRESHED));
+    const query = async (q) => (await send(app, "/", JSON_TYPE, { method: "QUERY", body: JSON.stringify({ q }) })).body;
+    expect([await query("a"), await query("b"), await query("a")]).toEqual(["a 1", "b 2", "a 1"]);
+    advance(61);
+    expect([await query("a"), await query("a")]).toEqual(["a 1", "a 3"]);
+  });
+});
+
+describe("the fallback on the 304 of lastModified", () => {
+  function site(...between) {
+    const app = new Hono().use(httpCache(), ...between);
+    return app.get(
+      "/",
+      lastModified(() => 1e9),
+      counting(),
+    );
+  }
+
+  test("leaves the stored policy, through middleware that rebuilds the response", async () => {
+    const app = site(afterNext((c) => c.header("x-seen", "1")));
+    await send(app);
+    advance(61);
+    await send(app);
+    expect(await send(app)).toMatchObject({ body: "1", ...FRESH, "cache-status": expect.stringMatching(HIT) });
+  });
+
+  test.each([beforeNext, afterNext])("is not taken for the same policy from middleware: %#", async (when) => {
+    let isPrivate = false;
+    const app = site(when((c) => isPrivate && c.header("cache-control", "private, no-cache")));
+    await send(app);
+    advance(61);
+    isPrivate = true;
+    await send(app);
+    expect((await send(app)).body).toBe("2");
+  });
+});
+
+test.each([
+  ["httpCache", httpCache],
+  ["etag", etag],
+  ["lastModified", () => lastModified(() => 1e9)],
+])("the 304 of %s does not carry the nonce that earlier middleware set", async (_, middleware) => {
+  const nonce = beforeNext((c) => c.header("content-security-policy", `script-src 'nonce-${crypto.randomUUID()}'`));
+  const app = new Hono().use(nonce, middleware()).get("/", counting());
+  await send(app);
+  const answer = await send(app, "/", { "if-none-match": "*" });
+  expect([answer.status, answer["content-security-policy"]]).toEqual([304, undefined]);
+});
+
+test("cacheControl outside httpCache starts the clock again, but not for a stale response", async () => {
+  const app = new Hono();
+  app.use(
+    cacheControl("max-age=2"),
+    afterNext((c) => c.header("x-seen", "1")),
+  );
+  app.use(httpCache({ fetch: app.fetch, cacheStatus: false })).get("/", counting(REFRESHED));
+  await send(app);
+  advance(3);
+  expect(await send(app)).not.toHaveProperty("age");
+  advance(60);
+  expect(await send(app)).toMatchObject({ body: "1", age: "63" });
+});

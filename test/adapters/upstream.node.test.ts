@@ -3,9 +3,32 @@ import { createServer } from "node:net";
 import { setTimeout as turn } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { createCachedFetch, withCacheControl, withETag, withHttpCache } from "fetch-http-cache";
+import {
+  brotliCompressSync,
+  brotliDecompressSync,
+  deflateSync,
+  gunzipSync,
+  gzipSync,
+  inflateSync,
+  zstdCompressSync,
+  zstdDecompressSync,
+} from "node:zlib";
+import { getRequestListener } from "@hono/node-server";
+import {
+  addCacheTags,
+  createCachedFetch,
+  freshWhen,
+  setCacheControl,
+  setValidators,
+  withCacheControl,
+  withETag,
+  withHttpCache,
+} from "fetch-http-cache";
+import { cacheControl, etag, httpCache } from "fetch-http-cache/hono";
+import { Hono } from "hono";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { openBody, reply, requestFor } from "../support/cache.js";
+import { bodies, openBody, read, reply, requestFor } from "../support/cache.js";
+import { listen, serveAnswers } from "./loopback.js";
 
 setFlagsFromString("--expose-gc");
 const gc = runInNewContext("gc");
@@ -95,4 +118,131 @@ test("a handler that keeps only the signal of a rewritten request hears its clie
   await collectGarbage();
   controller.abort();
   expect([request.signal.aborted, signal.aborted]).toEqual([true, true]);
+});
+
+const PUBLIC = "public, max-age=60";
+
+/** What may stand between the cache and `fetch`. */
+const BETWEEN = [
+  ["nothing", (proxy) => proxy],
+  ["withCacheControl", (proxy) => withCacheControl(proxy, PUBLIC)],
+  ["withETag", (proxy) => withETag(proxy)],
+  ["freshWhen", (proxy) => (request) => freshWhen(request, { etag: 1, cacheControl: PUBLIC }, proxy)],
+  ["setCacheControl", (proxy) => async (request) => setCacheControl(await proxy(request), PUBLIC)],
+  ["addCacheTags", (proxy) => async (request) => addCacheTags(await proxy(request), ["t"])],
+  ["setValidators", (proxy) => async (request) => setValidators(await proxy(request), { updatedAt: 0 })],
+  ["two layers", (proxy) => withCacheControl(withETag(proxy), PUBLIC)],
+  ["createCachedFetch", () => createCachedFetch()],
+  ["another cache", (proxy) => withHttpCache(proxy)],
+  [
+    "Hono's middleware",
+    (proxy) => new Hono().use(cacheControl(PUBLIC), etag()).get("*", (c) => proxy(c.req.raw)).fetch,
+  ],
+];
+const proxy = (request) => fetch(request);
+
+describe("a redirect that fetch followed to the caller's own picture", () => {
+  const avatars = () =>
+    serveAnswers(({ url, headers }) =>
+      url === "/me"
+        ? [{ "cache-control": "private, no-store", location: `/${headers["x-user"]}` }, 302]
+        : [{ "cache-control": PUBLIC }, 200, url],
+    );
+  const avatarOf = (handler, base, user) => read(handler(new Request(`${base}/me`, { headers: { "x-user": user } })));
+
+  test.each(BETWEEN)("is not stored or shared, with %s between", async (_, wrap) => {
+    const { base } = await avatars();
+    const handler = withHttpCache(wrap(proxy));
+    const together = await Promise.all(["a", "b"].map((user) => avatarOf(handler, base, user)));
+    const later = await avatarOf(handler, base, "c");
+    expect([...together, later].map(({ body }) => body)).toEqual(["/a", "/b", "/c"]);
+    expect(later.cacheStatus).toContain("detail=redirected");
+  });
+
+  test("is not stored by Hono's httpCache, though middleware rebuilds the response", async () => {
+    const { base } = await avatars();
+    const app = new Hono().use(httpCache(), cacheControl(PUBLIC)).get("*", (c) => proxy(c.req.raw));
+    expect(await bodies((user) => avatarOf(app.fetch, base, user), "a", "b")).toBe("/a,/b");
+  });
+
+  test("does not renew a stored response by its 304", async () => {
+    const { base } = await serveAnswers(({ url }, call) => {
+      if (call === 1) return [{ "cache-control": "max-age=0", etag: '"a"' }];
+      if (url === "/me") return [{ location: "/a" }, 302];
+      return [{ "cache-control": PUBLIC, etag: '"a"', "x-owner": "a" }, 304];
+    });
+    const handler = withHttpCache(proxy);
+    for (const user of "ab") await avatarOf(handler, base, user);
+    const stored = await handler(new Request(`${base}/me`, { headers: { "cache-control": "only-if-cached" } }));
+    expect(stored.headers.get("x-owner")).toBeNull();
+  });
+});
+
+describe.each(BETWEEN)("a fetched body, with %s between,", (_, wrap) => {
+  test.each([PUBLIC, "no-store"])("outlives garbage collections under %s", async (policy) => {
+    const { base } = await serveAnswers(() => [{ "cache-control": policy }, 200, "whole"]);
+    const inner = wrap(proxy);
+    const handler = withHttpCache(async (request) => {
+      const response = await inner(request);
+      await collectGarbage();
+      return response;
+    });
+    const { body } = await handler(new Request(base));
+    await collectGarbage();
+    expect(await new Response(body).text()).toBe("whole");
+  });
+});
+
+test.each([
+  ["createCachedFetch", (url) => createCachedFetch()(url)],
+  ["createCachedFetch with a signal", (url) => createCachedFetch()(url, { signal: new AbortController().signal })],
+  ["a helper", async (url) => setCacheControl(await fetch(url), PUBLIC)],
+])("the response of %s can be read after a garbage collection", async (_, get) => {
+  const { base } = await serveAnswers(() => [{ "cache-control": "no-store" }, 200, "[1]"]);
+  const response = await get(base);
+  await collectGarbage();
+  expect(await response.json()).toEqual([1]);
+});
+
+describe("Content-Encoding is true of the bytes", () => {
+  const TEXT = "hello ".repeat(500);
+  const reversed = (bytes) => Buffer.from(bytes).reverse();
+  const CODINGS = {
+    gzip: [gzipSync, gunzipSync],
+    br: [brotliCompressSync, brotliDecompressSync],
+    deflate: [deflateSync, inflateSync],
+    zstd: [zstdCompressSync, zstdDecompressSync],
+    // No fetch knows this one.
+    backwards: [reversed, reversed],
+  };
+
+  test.each(["gzip", "br", "deflate", "zstd", "backwards", "gzip, br", "backwards, gzip"])(
+    "that upstream sent as %s",
+    async (label) => {
+      const coded = label.split(", ").reduce((bytes, name) => CODINGS[name][0](bytes), Buffer.from(TEXT));
+      const fields = { "cache-control": PUBLIC, "content-encoding": label, "content-length": coded.length };
+      const { base } = await serveAnswers(() => [{ ...fields, "content-type": "text/plain" }, 200, coded]);
+      for (const handler of [withCacheControl(proxy, PUBLIC), withETag(proxy), withHttpCache(proxy)]) {
+        for (const _ of ["miss", "hit"]) {
+          const { headers, bytes } = await read(handler(new Request(base, { headers: { "accept-encoding": label } })));
+          const names = headers["content-encoding"]?.split(", ") ?? [];
+          expect(`${names.reduceRight((rest, name) => CODINGS[name][1](rest), Buffer.from(bytes))}`).toBe(TEXT);
+          expect(Number(headers["content-length"] ?? bytes.length)).toBe(bytes.length);
+        }
+      }
+    },
+  );
+});
+
+test.each(BETWEEN)("a chunked upstream's framing does not reach the client, with %s between", async (_, wrap) => {
+  const { url } = await upstream(
+    `HTTP/1.1 200 OK\r\ncache-control: ${PUBLIC}\r\ntransfer-encoding: chunked\r\nconnection: x-hop\r\nx-hop: 1\r\n\r\n2\r\nhi\r\n0\r\n\r\n`,
+  );
+  const inner = wrap(proxy);
+  const handler = withHttpCache(() => inner(new Request(url)));
+  const { base } = await listen(getRequestListener(handler, { overrideGlobalObjects: false }));
+  for (const _ of ["miss", "hit"]) {
+    const { status, body, headers } = await read(fetch(base));
+    expect([status, body, headers["x-hop"]]).toEqual([200, "hi", undefined]);
+  }
 });

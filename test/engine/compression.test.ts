@@ -183,3 +183,11 @@ describe.skipIf(onWorkerd)("compress", () => {
     expect(await gunzip(await get(GZIP))).toBe(TEXT);
   });
 });
+
+test.each([
+  ["compress: false", {}, { compress: false }],
+  ["no-transform", { "cache-control": "max-age=60, no-transform" }, {}],
+])("with %s, code outside can read a hit's text, and its tag fits If-Match", async (_, headers, options) => {
+  const { get } = await stored(headers, options);
+  expectUntouched(await get(GZIP));
+});

@@ -208,3 +208,82 @@ test.each([
 ])("a mistaken purge rejects (%#)", async (purge, message) => {
   await expect(purge(setUp(fresh).cache)).rejects.toThrow(message);
 });
+
+describe("the spellings of one URL (RFC 9110 §4.2.3)", () => {
+  const EQUAL = [
+    ["/caf%C3%A9", "/caf%c3%a9"],
+    ["/caf%c3%A9", "/café"],
+    ["/~a-b", "/%7Ea%2db"],
+    ["/%61", "/a"],
+    ["/?q=%c3%a9%7e", "/?q=%C3%A9~"],
+    ["/a", "HTTPS://EXAMPLE.test:443/b/../a#top"],
+  ];
+  const absolute = (spelling) => (spelling.startsWith("/") ? ORIGIN + spelling : spelling);
+
+  test.each(
+    EQUAL.flatMap(([a, b]) => [
+      [a, b],
+      [b, a],
+    ]),
+  )("%s is purged as %s, softly too, and on the store", async (stored, purged) => {
+    const store = memoryStore();
+    const { send } = setUp(fresh, { store });
+    const other = setUp(fresh, { store }).cache;
+    await send(stored);
+    await other.invalidateUrl(absolute(purged));
+    expect((await send(stored)).body).toBe("2");
+    at(1);
+    await other.invalidateUrl(absolute(purged), { soft: true });
+    expect((await send(stored)).cacheStatus).toMatch(/^fwd=stale/);
+  });
+
+  test.each([
+    ["/a%2Fb", "/a/b"],
+    ["/?a=%26b", "/?a=&b"],
+    ["/%2561", "/a"],
+    ["/A", "/a"],
+    ["/%zz", "/%ZZ"],
+  ])("%s is not %s", async (stored, purged) => {
+    const { send, cache } = setUp(fresh);
+    await send(stored);
+    await cache.invalidateUrl(ORIGIN + purged);
+    expect((await send(stored)).body).toBe("1");
+  });
+
+  test("a purge reaches a fill under another spelling", async () => {
+    const held = Promise.withResolvers();
+    const { send, cache } = setUp(inTurn(() => held.promise, fresh));
+    const first = send("/caf%c3%a9");
+    await cache.invalidateUrl(`${ORIGIN}/caf%C3%A9`);
+    held.resolve(reply("1", "max-age=60"));
+    await first;
+    expect((await send("/caf%c3%a9")).body).toBe("2");
+  });
+
+  test("a write purges them all, where it has a stored spelling", async () => {
+    const { send } = setUp(fresh);
+    await bodies(send, "/caf%c3%a9", "/caf%C3%A9");
+    await send("/caf%c3%a9", { method: "PUT" });
+    expect(await bodies(send, "/caf%c3%a9", "/caf%C3%A9")).toBe("4,5");
+  });
+
+  // Format 1 has the URL as it was spelled for its URL key, and an earlier release may share the store.
+  test("an entry that has only its own spelling is purged by that", async () => {
+    const url = `${ORIGIN}/caf%c3%a9`;
+    const store = memoryStore();
+    const put = (key, entry, body, options) =>
+      store.put(key, { ...entry, tags: [] }, body, { ...options, urlKey: url });
+    const { send } = setUp(fresh, { store: { ...store, put } });
+    await send(url);
+    await setUp(fresh, { store }).cache.invalidateUrl(url);
+    expect((await send(url)).body).toBe("2");
+  });
+
+  test("a purge that knows only the very spelling reaches it", async () => {
+    const store = memoryStore();
+    const { send } = setUp(fresh, { store });
+    await send("/caf%c3%a9");
+    await store.invalidateUrl(`${ORIGIN}/caf%c3%a9`);
+    expect((await send("/caf%c3%a9")).body).toBe("2");
+  });
+});

@@ -233,3 +233,62 @@ test("a request whose body was read goes round the cache, though its URL would b
   await request.text();
   expect((await handler(request)).headers.get("cache-status")).toMatch("fwd=bypass");
 });
+
+describe("a redirect for a URL that query changed", () => {
+  const SORT = { query: { sort: true } };
+  const searches = (requests) => requests.map(({ url }) => new URL(url).search);
+  /** Sends every order of the parameters but its own to `location`. */
+  const canonical =
+    (status, headers = {}, location = "/?q=x&page=2") =>
+    (request, call) =>
+      request.url.endsWith("?q=x&page=2") ? fresh(request, call) : reply("", { location, ...headers }, status);
+
+  test.each([
+    ["GET", 308, {}],
+    ["HEAD", 301, {}],
+    ["GET", 302, {}],
+    ["GET", 307, { "cache-control": "no-store" }],
+  ])("that points a %s at the URL as it came is not sent: %i with %j", async (method, status, headers) => {
+    const { send, requests } = setUp(canonical(status, headers), SORT);
+    for (const _ of [1, 2]) {
+      expect((await send("/?q=x&page=2", { method })).status).toBe(200);
+      expect(searches(requests).at(-1)).toBe("?q=x&page=2");
+    }
+  });
+
+  test("is still what the keyed URL itself gets, and the other's answer is not stored", async () => {
+    const { send } = setUp(canonical(308), SORT);
+    const first = await send("/?q=x&page=2");
+    expect((await send("/?page=2&q=x")).status).toBe(308);
+    const second = await send("/?q=x&page=2");
+    expect([second.status, second.body === first.body]).toEqual([200, false]);
+  });
+
+  test.each([
+    [301, {}],
+    [302, { "cache-control": "max-age=60" }],
+  ])("that could be stored, as a %i with %j, does not lose the dropped parameters", async (status, headers) => {
+    const moved = ({ url }) => reply("", { location: `/new${new URL(url).search}`, ...headers }, status);
+    const { send } = setUp(moved, { query: { exclude: ["utm"] } });
+    const locations = async (...paths) =>
+      (await Promise.all(paths.map((path) => send(path)))).map((answer) => answer.headers.location);
+    expect(await locations("/?utm=a", "/?utm=b", "/")).toEqual(["/new?utm=a", "/new?utm=b", "/new"]);
+    expect(await locations("/", "/?utm=c")).toEqual(["/new", "/new?utm=c"]);
+  });
+
+  test.each([
+    [302, {}],
+    [301, { "cache-control": "private" }],
+    [301, { "set-cookie": "state=1" }],
+  ])("goes out from one call where it is a login's: %i with %j", async (status, headers) => {
+    const { send, requests } = setUp(counting({ location: "/login", ...headers }, status), SORT);
+    expect((await send("/?q=x&page=2")).status).toBe(status);
+    expect(searches(requests)).toEqual(["?page=2&q=x"]);
+  });
+
+  test("never makes the handler take a request's content twice", async () => {
+    const { send, requests } = setUp(canonical(308), SORT);
+    await send("/?q=x&page=2", { method: "QUERY", body: "text" });
+    expect(requests).toHaveLength(1);
+  });
+});

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { at, httpDate, inTurn, openBody, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
+import { at, bodies, httpDate, inTurn, openBody, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
 
@@ -256,4 +256,40 @@ test("a Range that the handler ignores streams as a 200, and is cut from then on
   body.close();
   expect([response.status, await response.text()]).toEqual([200, DIGITS]);
   expect(await get({ range: "bytes=0-3" })).toMatchObject({ status: 206, body: "0123" });
+});
+
+describe.each([
+  ["tag", (version) => ({ etag: `"${version}"` })],
+  ["date", (version) => ({ "last-modified": httpDate(version === "A" ? -200 : -100) })],
+])("a response with a new %s", (_, validatorOf) => {
+  /** Has stored bytes 0-3 of a file, which has changed since. */
+  async function changed(more = {}, headers = {}) {
+    let version = "A";
+    const context = setUp((request) => {
+      const fields = { "cache-control": "max-age=60", ...validatorOf(version), ...more };
+      const [, first, last] = /^bytes=(\d)-(\d)$/.exec(request.headers.get("range")) ?? [];
+      if (!first) return reply(version.repeat(8), fields);
+      return reply(version.repeat(last - first + 1), { ...fields, "content-range": `bytes ${first}-${last}/8` }, 206);
+    });
+    await context.get({ range: "bytes=0-3", ...headers });
+    version = "B";
+    return context;
+  }
+  const [FIRST, SECOND] = [{ range: "bytes=0-3" }, { range: "bytes=4-7" }];
+
+  test.each([
+    ["part", SECOND],
+    ["whole", {}],
+  ])("as a %s retires the older parts", async (_, headers) => {
+    const { get } = await changed();
+    await get(headers);
+    expect(await bodies(get, FIRST, SECOND)).toBe("BBBB,BBBB");
+  });
+
+  test("leaves the parts of its own version, and of another variant", async () => {
+    const { get } = await changed({ vary: "a" }, { a: "1" });
+    await bodies(get, FIRST, SECOND);
+    for (const headers of [FIRST, SECOND, { ...FIRST, a: "1" }])
+      expect((await get(headers)).cacheStatus).toMatch(/^hit/);
+  });
 });

@@ -1,3 +1,4 @@
+import { checkFreshness, freshWhen, setCacheControl, withETag, withLastModified } from "fetch-http-cache";
 import { describe, expect, test } from "vitest";
 import { at, counting, httpDate, inTurn, reply, setUp, useFakeClock } from "../support/cache.js";
 
@@ -219,4 +220,134 @@ test.each([
   release();
   expect((await early).body).toBe("old");
   expect((await get()).body).toBe(body);
+});
+
+describe("withETag inside the cache, over a body that stays", () => {
+  const listing = (fieldsOf) =>
+    setUp(withETag((_, call) => reply("[]", { "cache-control": "max-age=1", ...fieldsOf(call) })));
+
+  test("has its other fields renewed", async () => {
+    const { get, reasons } = listing((call) => ({ "x-total-count": call === 1 ? "2" : "10" }));
+    await get();
+    at(2);
+    expect([(await get()).headers["x-total-count"], (await get()).headers["x-total-count"]]).toEqual(["10", "10"]);
+    expect(reasons("revalidated")).toHaveLength(1);
+  });
+
+  test.each([
+    [{ "set-cookie": "id=1" }, {}],
+    [{ "cache-control": "private, max-age=60" }, {}],
+    [{ "cache-control": "no-store" }, {}],
+    [{ vary: "*" }, {}],
+    [{ vary: "x-user" }, { "x-user": "alice" }],
+    [{}, { cookie: "id=alice" }],
+    [{}, { authorization: "alice" }],
+  ])("keeps one user's fields out of the store, beside %j for %j", async (fields, headers) => {
+    const { get } = listing((call) => (call === 2 ? { "x-name": "alice", ...fields } : {}));
+    await get();
+    at(2);
+    expect((await get(headers)).headers["x-name"]).toBe("alice");
+    expect((await get()).headers).not.toHaveProperty("x-name");
+  });
+
+  test("keeps them out where only the stored response said public", async () => {
+    const { get } = setUp(withETag((_, call) => reply("[]", call === 2 ? { "x-name": "alice" } : "public, max-age=1")));
+    await get();
+    at(2);
+    await get({ cookie: "id=alice" });
+    expect((await get()).headers).not.toHaveProperty("x-name");
+  });
+});
+
+test("the 304 that the cache makes on a miss carries the response's other fields", async () => {
+  const { get } = setUp(counting({ "cache-control": "no-store", ...TAG, "x-total-count": "10" }));
+  const { status, headers } = await get({ "if-none-match": TAG.etag });
+  expect([status, headers["x-total-count"], headers["content-type"]]).toEqual([304, "10", undefined]);
+});
+
+test.each([
+  ["text/html", "text/css"],
+  ["text/plain;charset=UTF-8", "text/css"],
+  ["text/css; charset=utf-8", "text/css; charset=utf-8"],
+  ["Text/CSS;charset=utf-8", "Text/CSS;charset=utf-8"],
+])("a 304 that says %s leaves a style sheet as %s", async (type, expected) => {
+  const { get } = await stale({ ...TAG, "content-type": "text/css" }, counting({ "content-type": type }, 304));
+  expect([(await get()).headers["content-type"], (await get()).headers["content-type"]]).toEqual([expected, expected]);
+});
+
+test("a 304 gives no type to a response that had none", async () => {
+  const untyped = () => reply(new Uint8Array(1), { "cache-control": "max-age=1", ...TAG });
+  const { get } = setUp(inTurn(untyped, counting({ "content-type": "text/html" }, 304)));
+  await get();
+  at(2);
+  expect((await get()).headers).not.toHaveProperty("content-type");
+});
+
+describe.each(["content-security-policy", "content-security-policy-report-only"])("%s", (name) => {
+  const [OLD, NEW, PLAIN] = ["script-src 'nonce-old'", "script-src 'nonce-new'", "script-src 'self'"];
+
+  test.each([
+    [OLD, NEW, OLD],
+    [PLAIN, NEW, PLAIN],
+    [PLAIN, "script-src 'none'", "script-src 'none'"],
+  ])("stored as %j, with %j on a 304, is then %j", async (stored, update, expected) => {
+    const { get } = await stale({ ...TAG, [name]: stored }, counting({ [name]: update }, 304));
+    expect([(await get()).headers[name], (await get()).headers[name]]).toEqual([expected, expected]);
+  });
+
+  test.each(["max-age=60", "no-store"])("with a nonce is on no 304 that the cache makes, under %s", async (policy) => {
+    const { get } = setUp(counting({ "cache-control": policy, ...TAG, [name]: OLD }));
+    const answers = [await get({ "if-none-match": TAG.etag }), await get({ "if-none-match": TAG.etag })];
+    expect(answers[0].status).toBe(304);
+    for (const { status, headers } of answers) expect(headers[name]).toBe(status === 304 ? undefined : OLD);
+  });
+});
+
+describe.each([
+  ["freshWhen", (render) => (request) => freshWhen(request, { etag: 1 }, render)],
+  ["freshWhen with public", (render) => (request) => freshWhen(request, { etag: 1, public: true }, render)],
+  ["withLastModified", (render) => withLastModified(render, () => 1e9)],
+  [
+    "checkFreshness",
+    (render) => async (request) => {
+      const { response, headers } = await checkFreshness(request, { etag: 1 });
+      return response ?? setCacheControl(new Response(render().body, { headers }), "public, max-age=1");
+    },
+  ],
+])("the fallback on a 304 of %s, where rendering states the policy,", (_, validated) => {
+  async function expired(around = (route) => route) {
+    let renders = 0;
+    const context = setUp(around(validated(() => reply(`${++renders}`, "public, max-age=1"))));
+    await context.get();
+    at(2);
+    return context;
+  }
+
+  test("leaves the stored policy for 200 requests at once", async () => {
+    const { get, requests } = await expired();
+    const answers = await Promise.all(Array.from({ length: 200 }, () => get()));
+    expect(new Set(answers.map(({ body, headers }) => `${body} ${headers["cache-control"]}`))).toEqual(
+      new Set(["1 public, max-age=1"]),
+    );
+    expect([(await get()).cacheStatus, requests.length]).toEqual(["hit; ttl=1", 2]);
+  });
+
+  test("renews nothing for a request with credentials", async () => {
+    const { get } = await expired();
+    await get({ cookie: "id=1" });
+    expect((await get()).cacheStatus).not.toMatch(/^hit/);
+  });
+
+  test.each([
+    ["by hand", (response) => response.headers.set("cache-control", "private, no-cache")],
+    ["by a helper", (response) => setCacheControl(response, "private, no-cache")],
+  ])("is not taken for a private, no-cache written %s", async (_, write) => {
+    const { get } = await expired((route) => async (request) => {
+      const response = await route(request);
+      if (response.status === 304) write(response);
+      return response;
+    });
+    await get();
+    expect((await get()).body).toBe("2");
+  });
 });

@@ -1,4 +1,4 @@
-import { memoryStore } from "fetch-http-cache";
+import { expiresIn, memoryStore, withCacheControl, withETag } from "fetch-http-cache";
 import { describe, expect, test, vi } from "vitest";
 import { at, counting, inTurn, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
@@ -265,4 +265,34 @@ test("stale periods run from a soft purge, though the store does it late", async
   release();
   await purged;
   expect((await get()).body).toBe("2");
+});
+
+describe("a layer outside the cache leaves a stale response its age", () => {
+  const POLICY = "max-age=10, stale-if-error=600";
+
+  test.each([
+    ["stale-while-revalidate", "max-age=10, stale-while-revalidate=600", {}],
+    ["stale-if-error", POLICY, {}],
+    ["max-stale", POLICY, "max-stale"],
+  ])("under %s, with no Cache-Status to tell by", async (_, policy, headers) => {
+    const { handler, get, settled } = setUp(inTurn(counting(policy), down), { cacheStatus: false });
+    await get();
+    const rebuilt = async (request) => {
+      const response = await handler(request);
+      return new Response(response.body, response);
+    };
+    for (const site of [
+      withCacheControl(handler, "max-age=2"),
+      withCacheControl(withETag(rebuilt), "max-age=2"),
+      withCacheControl((request) => handler(new Request(request)), "max-age=2"),
+      async (request) => expiresIn(await handler(request), 2),
+    ]) {
+      const request = requestFor("/", { headers });
+      at(20);
+      expect((await read(site(request))).headers.age).toBe("20");
+      await settled();
+      at(5);
+      expect((await read(site(request))).headers).not.toHaveProperty("age");
+    }
+  });
 });

@@ -105,3 +105,34 @@ test("the fields of a 304 to one user reach no one else", async () => {
   expect(await get({ cookie: "alice" })).toMatchObject({ body: "1", headers: { "x-user": "alice" } });
   expect((await get()).headers).not.toHaveProperty("x-user");
 });
+
+test.each([
+  "public=false, max-age=60",
+  'public="", max-age=60',
+  "public; x, max-age=60",
+  "public junk, max-age=60",
+  "must-revalidate=no, max-age=60",
+  "s-maxage=soon, max-age=60, stale-while-revalidate=60",
+  "s-maxage, max-age=60, stale-while-revalidate=60",
+  { "cdn-cache-control": "public=false, max-age=60" },
+  { "cdn-cache-control": "public=0, max-age=60" },
+])("the malformed permission in %j shares nothing", async (headers) => {
+  expect(await visit("authorization", headers)).toEqual(OWN);
+});
+
+test.each([
+  "no-store=0, public, max-age=60",
+  "private junk, max-age=60",
+  "no-store, must-understand=no, public, max-age=60",
+  { "cdn-cache-control": "private=1, max-age=60" },
+])("the restriction in %j holds, whatever is malformed", async (headers) => {
+  expect(await visit("x-user", headers)).toEqual(OWN);
+});
+
+test("a malformed immutable does not outlast a reload, nor a malformed max-stale the lifetime", async () => {
+  const { get } = setUp(counting("max-age=60, immutable=false"));
+  await get();
+  expect((await get("max-age=0")).body).toBe("2");
+  at(61);
+  expect((await get("max-stale junk")).body).toBe("3");
+});

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { at, counting, httpDate, reply, setUp, useFakeClock } from "../support/cache.js";
+import { at, bodies, counting, httpDate, reply, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
 
@@ -172,5 +172,41 @@ describe("Age (RFC 9111 §4.2.3, §5.1)", () => {
     await get();
     at(-5);
     expect((await get()).headers.age ?? "0").toBe("0");
+  });
+});
+
+test.each(["Thu, 18-Aug-2050 02:01:18 GMT", "Thursday, 18 Aug 2050 02:01:18 GMT", "Xyz, 18 Aug 2050 02:01:18 GMT"])(
+  "Expires: %s is in none of the three formats, so it is past",
+  (expires) => expectFreshFor(0, { expires }),
+);
+
+describe("no lifetime is guessed", () => {
+  const NONCE = "script-src 'nonce-abc'";
+
+  test.each([
+    { "surrogate-control": "no-store" },
+    { "surrogate-control": 'content="ESI/1.0", No-Store' },
+    { "content-security-policy": NONCE },
+    { "content-security-policy-report-only": NONCE },
+  ])("beside %j, though a stated one holds", async (headers) => {
+    await expectFreshFor(0, headers);
+    await expectFreshFor(0, { ...headers, "last-modified": httpDate(-1000) });
+    await expectFreshFor(60, { ...headers, "cache-control": "max-age=60" });
+  });
+
+  test("for a nonce only", () => expectFreshFor(120, { "content-security-policy": "script-src 'self'" }));
+
+  test.each([
+    [301, "https://example.test/a?b", {}, "1,2"],
+    [308, "https://example.test/a?b", {}, "1,2"],
+    [301, "https://EXAMPLE.test:443/a?b#top", {}, "1,2"],
+    [301, "/a?b", {}, "1,2"],
+    [301, "https://example.test/a?b", { "last-modified": httpDate(-1000) }, "1,2"],
+    [301, "https://example.test/a?b", { "cache-control": "max-age=60" }, "1,1"],
+    [301, "https://example.test/c", {}, "1,1"],
+    [301, "https://www.example.test/a?b", {}, "1,1"],
+  ])("for a redirect that may loop: a %i to %s with %j gives %s", async (status, location, headers, expected) => {
+    const { send } = setUp(counting({ location, ...headers }, status));
+    expect(await bodies(send, "http://example.test/a?b", "http://example.test/a?b")).toBe(expected);
   });
 });

@@ -1,5 +1,6 @@
+import { withCacheControl, withETag } from "fetch-http-cache";
 import { describe, expect, test } from "vitest";
-import { at, counting, inTurn, reply, setUp, useFakeClock } from "../support/cache.js";
+import { at, counting, inTurn, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
 
@@ -147,4 +148,88 @@ describe("Set-Cookie", () => {
       expect(cookies(await get(headers))).toEqual(["id=1"]);
     },
   );
+});
+
+describe("cookies that Astro keeps beside a response", () => {
+  const COOKIES = Symbol.for("astro.cookies");
+
+  /** Astro's jar has no public state. Its server takes the fields through `consume`, after which none may be set. */
+  class Jar {
+    #outgoing;
+    consumed = false;
+    constructor(outgoing) {
+      this.#outgoing = outgoing;
+    }
+    *headers() {
+      yield* this.#outgoing;
+    }
+    consume() {
+      this.consumed = true;
+      return this.headers();
+    }
+  }
+
+  const page =
+    (cookiesOf, headers = fresh) =>
+    (_request, call) =>
+      Object.assign(reply(`${call}`, headers), { [COOKIES]: new Jar(cookiesOf(call)) });
+  const login = (call) => [`id=${call}`];
+  const sent = ({ response }) => [...response.headers.getSetCookie(), ...(response[COOKIES]?.consume() ?? [])];
+
+  test.each([
+    ["nothing", (origin) => origin],
+    ["withETag", withETag],
+    ["withCacheControl", (origin) => withCacheControl(origin, "public, max-age=60")],
+  ])("count as Set-Cookie, and reach their own visitor, with %s between", async (_, wrap) => {
+    const { get, reasons } = setUp(wrap(page(login)));
+    const answers = [...(await Promise.all([get(), get()])), await get()];
+    expect(answers.map((answer) => [answer.body, ...sent(answer)])).toEqual([1, 2, 3].map((n) => [`${n}`, `id=${n}`]));
+    expect(reasons("not-stored")).toContain("set-cookie");
+  });
+
+  test("are looked at without being consumed", async () => {
+    const { response } = await setUp(page(login)).get();
+    expect(response[COOKIES].consumed).toBe(false);
+  });
+
+  test("do not forbid storing where there are none, and their jar reaches no one else", async () => {
+    const { get } = setUp(page(() => []));
+    await get();
+    const hit = await get();
+    expect([hit.body, hit.response[COOKIES]]).toEqual(["1", undefined]);
+  });
+
+  test.each([
+    ["strip", []],
+    ["store", ["id=1"]],
+  ])("with setCookie: %s reach the first visitor once, and the next gets %j", async (setCookie, next) => {
+    const { get } = setUp(page(login), { setCookie });
+    const [miss, hit] = [await get(), await get()];
+    expect([sent(miss), hit.body, sent(hit)]).toEqual([["id=1"], "1", next]);
+  });
+
+  test.each([
+    ["a 304", { headers: { "if-none-match": '"a"' } }],
+    ["a range", { headers: { range: "bytes=0-0" } }],
+    ["a HEAD", { method: "HEAD" }],
+    ["a POST", { method: "POST" }],
+  ])("stay on the answer to %s", async (_, init) => {
+    for (const setCookie of ["bypass", "strip"]) {
+      const { send } = setUp(page(login, { ...fresh, etag: '"a"' }), { setCookie });
+      expect(sent(await send("/", init))).toEqual(["id=1"]);
+    }
+  });
+
+  test("reach the visitor whose revalidation set them, and end the stored response", async () => {
+    const { get } = setUp(withETag(page((call) => (call === 2 ? ["id=2"] : []), { ...fresh, etag: '"a"' })));
+    await get();
+    at(61);
+    expect(sent(await get())).toEqual(["id=2"]);
+    expect((await get()).body).toBe("3");
+  });
+
+  test("a null body stays null, since Astro puts its error page there", async () => {
+    const { handler } = setUp(() => new Response(null, { status: 404 }));
+    for (const _ of ["miss", "hit"]) expect((await handler(requestFor())).body).toBeNull();
+  });
 });

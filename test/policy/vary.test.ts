@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { at, counting, httpDate, inTurn, reply, setUp, useFakeClock } from "../support/cache.js";
+import { at, bodies, counting, httpDate, inTurn, ORIGIN, reply, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
 
@@ -163,4 +163,79 @@ test("at the limit a variant can still be replaced, and stale ones make room", a
   at(61);
   await get({ a: "2" });
   expect((await get({ a: "2" })).body).toBe("3");
+});
+
+describe("a field that reroutes a request, though Vary does not name it", () => {
+  const echoing =
+    (name, headers = "max-age=60") =>
+    (request, call) =>
+      reply(`${call} ${request.headers.get(name)}`, headers);
+
+  test.each([
+    "x-forwarded-host",
+    "x-forwarded-proto",
+    "x-forwarded-scheme",
+    "x-host",
+    "x-original-url",
+    "x-rewrite-url",
+    "x-http-method-override",
+    "x-http-method",
+    "x-method-override",
+  ])("a response to %s answers only the same value", async (name) => {
+    const { get } = setUp(echoing(name));
+    const [a, b] = [{ [name]: "a" }, { [name]: "b" }];
+    expect(await bodies(get, a, b, a, {}, {})).toBe("1 a,2 b,1 a,3 null,3 null");
+  });
+
+  test("is not shared with a request that waited", async () => {
+    const { get } = setUp(echoing("x-forwarded-host"));
+    const answers = await Promise.all([get({ "x-forwarded-host": "other.test" }), get()]);
+    expect(answers.map(({ body }) => body)).toEqual(["1 other.test", "2 null"]);
+  });
+
+  test("does not replace, by a refresh, what others get", async () => {
+    const { get, settled } = setUp(echoing("x-forwarded-host", "max-age=1, stale-while-revalidate=60"));
+    await get();
+    at(2);
+    await get({ "x-forwarded-host": "other.test" });
+    await settled();
+    expect((await get()).body).toMatch(/null$/);
+    await settled();
+  });
+
+  test("does not reach others through a 304's fields", async () => {
+    const { get } = setUp(({ headers }) => {
+      const link = `<//${headers.get("x-forwarded-host") ?? "example.test"}/app.js>`;
+      return reply("", { "cache-control": "max-age=1", etag: '"a"', link }, headers.has("if-none-match") ? 304 : 200);
+    });
+    await get();
+    at(2);
+    await get({ "x-forwarded-host": "other.test" });
+    expect((await get()).headers.link).toBe("<//example.test/app.js>");
+  });
+
+  test("of Forwarded, only host and proto count", async () => {
+    const { get } = setUp(counting("max-age=60"));
+    const values = [
+      "for=192.0.2.1;host=a.test;proto=https",
+      "for=192.0.2.2;host=a.test;proto=https",
+      "for=192.0.2.1;Host=b.test;proto=https",
+      "for=192.0.2.1;host=a.test;proto=http",
+      'for=192.0.2.1, for=192.0.2.9;host="c.test"',
+      "for=192.0.2.1",
+      "for=192.0.2.2",
+    ];
+    expect(await bodies(get, ...values.map((forwarded) => ({ forwarded })))).toBe("1,1,2,3,4,5,5");
+  });
+
+  test("costs no hit where a proxy's value is constant, adds nothing to Vary, and is purged with its URL", async () => {
+    const { get, cache } = setUp(counting("max-age=60"));
+    const via = (client) =>
+      get({ "x-forwarded-host": "a.test", "x-forwarded-proto": "https", "x-forwarded-for": client });
+    await via("192.0.2.1");
+    const hit = await via("192.0.2.2");
+    expect([hit.body, hit.headers.vary]).toEqual(["1", undefined]);
+    await cache.invalidateUrl(ORIGIN);
+    expect((await via("192.0.2.1")).body).toBe("2");
+  });
 });
