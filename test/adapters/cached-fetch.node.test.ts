@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { getRequestListener } from "@hono/node-server";
-import { createCachedFetch, createHttpCache, withHttpCache } from "fetch-http-cache";
+import { createCachedFetch, createHttpCache, memoryStore, withCacheControl, withHttpCache } from "fetch-http-cache";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { at, bodies, httpDate, read, reply, useFakeClock } from "../support/cache.js";
 import { listen, serveAnswers } from "./loopback.js";
@@ -253,4 +253,87 @@ describe("as with fetch,", () => {
     const { response } = await ask({ headers: { "if-none-match": '"a"' } });
     expect([response.status, response.statusText]).toEqual([304, "Not Modified"]);
   });
+});
+
+describe("a given fetch", () => {
+  /** A `fetch` that adds a credential, which the cache cannot see. */
+  const signedAs = (user) => (input, init) => {
+    const request = new Request(input, init);
+    request.headers.set("authorization", user);
+    return fetch(request);
+  };
+  const naming = () =>
+    serveAnswers(({ headers }, call) => [{ ...FRESH, "cache-tag": "t" }, 200, `${headers.authorization} ${call}`]);
+  const bodiesFrom = (url, ...fetches) => bodies((cachedFetch) => read(cachedFetch(url)), ...fetches);
+
+  test("shares its entries with no other function, on one cache or through a store", async () => {
+    const { base } = await naming();
+    const store = memoryStore();
+    const cache = createHttpCache({ store });
+    const fetches = [
+      createCachedFetch(cache, { fetch: signedAs("a") }),
+      createCachedFetch(cache, { fetch: signedAs("b") }),
+      createCachedFetch({ store }, { fetch: signedAs("c") }),
+      createCachedFetch(cache),
+    ];
+    for (const _ of ["miss", "hit"]) expect(await bodiesFrom(base, ...fetches)).toBe("a 1,b 2,c 3,undefined 4");
+  });
+
+  test("shares no fill in flight either", async () => {
+    const { base } = await naming();
+    const cache = createHttpCache();
+    const answers = ["a", "b"].map((user) => read(createCachedFetch(cache, { fetch: signedAs(user) })(base)));
+    expect((await Promise.all(answers)).map(({ body }) => body[0])).toEqual(["a", "b"]);
+  });
+
+  test("shares them with those of the same name, on any instance", async () => {
+    const { base } = await naming();
+    const store = memoryStore();
+    const named = (name) => createCachedFetch({ store }, { fetch: signedAs(name), name });
+    expect(await bodiesFrom(base, named("a"), named("b"), named("a"), createCachedFetch({ store }))).toBe(
+      "a 1,b 2,a 1,undefined 3",
+    );
+  });
+
+  test.each([
+    ["its URL", (cache, base) => cache.invalidateUrl(base)],
+    ["a tag", (cache) => cache.invalidateTags("t")],
+    ["its path", (cache) => cache.invalidatePath("/")],
+  ])("is reached by a purge of %s", async (_, purge) => {
+    const { base } = await naming();
+    const cache = createHttpCache({ paths: true });
+    const fetches = [undefined, "api"].map((name) => createCachedFetch(cache, { fetch: signedAs("a"), name }));
+    await bodiesFrom(base, ...fetches);
+    await purge(cache, base);
+    expect(await bodiesFrom(base, ...fetches)).toBe("a 3,a 4");
+  });
+
+  test("in withCacheControl gives an API's answers a lifetime of one's own", async () => {
+    const { base } = await serveAnswers(() => [{ "cache-control": "max-age=0", age: "5000" }]);
+    const cachedFetch = createCachedFetch({}, { fetch: withCacheControl(fetch, { maxAge: 60 }) });
+    expect(await bodiesFrom(base, cachedFetch, cachedFetch)).toBe("1,1");
+    at(61);
+    expect(await bodiesFrom(base, cachedFetch)).toBe("2");
+  });
+
+  test("may be a handler, as a service binding's is, and its throw is a rejection", async () => {
+    const { base, requests } = await serveAnswers(() => [{}]);
+    const answers = [() => JSON.parse("{"), ({ url }) => reply(url, FRESH)];
+    const cachedFetch = createCachedFetch({}, { fetch: (request) => answers.shift()(request) });
+    await expect(cachedFetch(`${base}/a`)).rejects.toThrow(SyntaxError);
+    for (const _ of ["miss", "hit"]) {
+      const { response, body } = await read(cachedFetch(`${base}/a`));
+      expect([body, response.url]).toEqual([`${base}/a`, `${base}/a`]);
+    }
+    expect(requests).toEqual([]);
+  });
+});
+
+test("offline answers for a server that is gone, on a reload too", async () => {
+  const { ask, stop } = await serve(() => [{ "cache-control": "no-cache" }], { type: "private", offline: "1 day" });
+  await ask();
+  stop();
+  at(3600);
+  expect(await bodies(ask, {}, { cache: "reload" }, { cache: "no-cache" })).toBe("1,1,1");
+  await expect(ask({ cache: "no-store" })).rejects.toThrow(TypeError);
 });

@@ -228,7 +228,7 @@ describe("the spellings of one URL (RFC 9110 §4.2.3)", () => {
   )("%s is purged as %s, softly too, and on the store", async (stored, purged) => {
     const store = memoryStore();
     const { send } = setUp(fresh, { store });
-    const other = setUp(fresh, { store }).cache;
+    const other = setUp(fresh, { store: { ...store } }).cache;
     await send(stored);
     await other.invalidateUrl(absolute(purged));
     expect((await send(stored)).body).toBe("2");
@@ -275,7 +275,7 @@ describe("the spellings of one URL (RFC 9110 §4.2.3)", () => {
       store.put(key, { ...entry, tags: [] }, body, { ...options, urlKey: url });
     const { send } = setUp(fresh, { store: { ...store, put } });
     await send(url);
-    await setUp(fresh, { store }).cache.invalidateUrl(url);
+    await setUp(fresh, { store: { ...store } }).cache.invalidateUrl(url);
     expect((await send(url)).body).toBe("2");
   });
 

@@ -1,12 +1,13 @@
 import { createCachedFetch, createHttpCache, languages, memoryStore, withHttpCache } from "fetch-http-cache";
+import { httpCache } from "fetch-http-cache/hono";
 import { expect, test } from "vitest";
 
 const handler = () => new Response();
 const DURATIONS = ["defaultTtl", "maxHeuristicTtl", "grace", "staleWhileRevalidate", "staleIfError"];
-const TIMEOUTS = ["collapseTimeout", "storeTimeout"];
+const TIMEOUTS = ["collapseTimeout", "storeTimeout", "staleTimeout", "errorBackoff"];
 const LIMITS = ["maxBodySize", "maxVariants", "maxRanges"];
-const FLAGS = ["compress", "requestDirectives", "exposeTags"];
-const CALLBACKS = ["bucket", "onEvent", "waitUntil"];
+const FLAGS = ["compress", "requestDirectives", "exposeTags", "paths"];
+const CALLBACKS = ["bucket", "onEvent", "waitUntil", "bypass", "shouldStore", "onPurge"];
 
 const WRONG = [
   [DURATIONS, [-1, Number.NaN, "soon", "5 fortnights", [1, "eon"], null, true]],
@@ -15,6 +16,8 @@ const WRONG = [
   [FLAGS, ["false", 1]],
   [CALLBACKS, ["name", {}]],
   [["store"], [{}, null, new Map(), memoryStore]],
+  [["version"], ["", {}, true, null]],
+  [["offline"], [-1, "soon", true, "1 day"]],
   [["type"], ["public", true]],
   [["setCookie"], ["keep", false]],
   [["credentialHeaders"], ["cookie", ["not a name"], [7]]],
@@ -29,7 +32,12 @@ test.each(WRONG.flatMap(([names, values]) => names.map((name) => [name, values])
   "a wrong %s is refused at set-up, by name",
   (name, values) => {
     for (const value of values) {
-      for (const make of [createHttpCache, createCachedFetch, (options) => withHttpCache(handler, options)]) {
+      for (const make of [
+        createHttpCache,
+        createCachedFetch,
+        httpCache,
+        (options) => withHttpCache(handler, options),
+      ]) {
         const attempt = () => make({ [name]: value });
         expect(attempt, String(value)).toThrow(new RegExp(`${name}.* must be .+, got .`));
         expect(attempt).toThrow(expect.objectContaining({ name: expect.stringMatching(/^(Type|Range)Error$/) }));
@@ -43,6 +51,8 @@ test.each([
   [{ maxBodySize: -1 }, RangeError, /maxBodySize must be a positive integer, got -1/],
   [{ storeTimeout: 2000 }, TypeError, /unit.*got 2000/],
   [{ ttl: 60 }, TypeError, /defaultTtl.*got "ttl"/],
+  [{ offline: "1 day" }, TypeError, /offline.*private/],
+  [{ type: "private", offline: "soon" }, TypeError, /offline.*got "soon"/],
   [null, TypeError, /must be an object/],
 ])("the error for %j says what is allowed", (options, kind, message) => {
   expect(() => createHttpCache(options)).toThrow(kind);
@@ -63,6 +73,10 @@ test.each(["500ms", "2 Seconds", [1, "minute"]].map((value) => [value]))("%j is 
 test.each([
   ["an app in place of its fetch", () => withHttpCache({ fetch: handler })],
   ["a store in place of the options", () => withHttpCache(handler, memoryStore())],
+  ["a fetch that is no function", () => createCachedFetch({}, { fetch: { fetch } })],
+  ["a name that is no text", () => createCachedFetch({}, { fetch, name: 7 })],
+  ["an empty name", () => createCachedFetch({}, { fetch, name: "" })],
+  ["an unknown option of the cached fetch", () => createCachedFetch({}, { send: fetch })],
   ["no languages", () => languages([])],
   ["a language that is no tag", () => languages(["en_GB"])],
 ])("%s is a TypeError", (_name, attempt) => {
