@@ -1,5 +1,5 @@
 import { parseDictionary } from "structured-headers";
-import { takesSeconds } from "./directive-set.js";
+import { takesFieldNames, takesSeconds } from "./directive-set.js";
 import type { Directive } from "./directives.js";
 
 /** The directives of a targeted field, or `undefined` where it is absent, empty or invalid (RFC 9213 §2.1). */
@@ -13,8 +13,9 @@ export function parseTargetedDirectives(value: string | null): Directive[] | und
         if (!Number.isInteger(argument) || (argument as number) < 0) return;
         directives.push([name, `${argument}`]);
       } else if (argument === true || typeof argument === "string") directives.push([name, argument]);
-      // Another type, such as the token in `public=false`, must not pass for a bare directive.
-      else if (argument !== false) directives.push([name, typeof argument === "number" ? `${argument}` : ""]);
+      else if (typeof argument === "number" && !takesFieldNames(name)) directives.push([name, `${argument}`]);
+      // Another type, as in `public=false` or `private=1`, must pass neither for a bare directive nor for a field name.
+      else if (argument !== false) directives.push([name, ""]);
     }
   } catch {
     return;
