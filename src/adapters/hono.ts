@@ -9,7 +9,7 @@ import type { Directives } from "../headers/cache-control.js";
 import { isReplaceable } from "../host/response.js";
 import { type Awaitable, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys } from "../support/options.js";
-import { keptContent, pendingFields, reset, runInside, setResponse, withFields } from "./hono/context.js";
+import { errorBehind, keptContent, pendingFields, reset, runInside, setResponse, withFields } from "./hono/context.js";
 import { type AppFetch, receiveReplay, replay, replayOf } from "./hono/replay.js";
 
 /** Options of `httpCache`: those of `withHttpCache`, whose functions get the context as their last argument, and one more. */
@@ -61,6 +61,7 @@ export function httpCache(
       handler: handler as AnyHandler,
       replay: again as AnyHandler | undefined,
       keptContent: ([c]) => keptContent(c as Context),
+      errorBehind,
     },
     first && Object.hasOwn(first, "fetch") ? options : first,
   );

@@ -19,6 +19,8 @@ export interface Origin {
   readonly cacheMode?: ((request: Request, args: readonly unknown[]) => string | undefined) | undefined;
   /** Gives the content of a request that a framework has read and kept. */
   readonly keptContent?: (args: readonly unknown[]) => Promise<Bytes | undefined>;
+  /** Gives what was thrown, where a framework has made this response of it. */
+  readonly errorBehind?: (response: Response) => unknown;
 }
 
 /** A request as the cache knows it. A step that learns more makes a new one. */

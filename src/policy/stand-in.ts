@@ -2,9 +2,9 @@ import type { RequestDirectives } from "./request-directives.js";
 import { mayBeAskedForStale, type Stored, staleness } from "./reuse.js";
 import { isErrorStatus } from "./status.js";
 
-/** How the handler failed. */
+/** How the handler failed. An error status has an `error` where a framework made the response of a throw. */
 export type Failure =
-  | { readonly reason: "error-status"; readonly status: number; readonly retryAfter: number }
+  | { readonly reason: "error-status"; readonly status: number; readonly retryAfter: number; readonly error?: unknown }
   | { readonly reason: "handler-threw"; readonly error: unknown }
   | { readonly reason: "stale-timeout" };
 
@@ -12,9 +12,7 @@ export type Failure =
 const NETWORK_ERRORS = ["TypeError", "TimeoutError", "AbortError"];
 
 const isNetworkFailure = (failure: Failure): boolean =>
-  failure.reason === "handler-threw"
-    ? NETWORK_ERRORS.includes((failure.error as Error | undefined)?.name ?? "")
-    : failure.reason === "stale-timeout";
+  failure.reason === "stale-timeout" || NETWORK_ERRORS.includes((failure.error as Error | undefined)?.name ?? "");
 
 /** By which rule a stored response may stand in for the failure, if by any: RFC 5861 §4, or the `offline` period. */
 export function decideStandIn(

@@ -3,6 +3,7 @@ import { mergeCacheControl } from "../../control/helpers.js";
 import { own } from "../../control/layers.js";
 import { marks } from "../../control/marks.js";
 import { parseCacheControl } from "../../headers/cache-control.js";
+import { hasNonce } from "../../headers/content-security-policy.js";
 import { parseNames } from "../../headers/list.js";
 
 export type Fields = [name: string, value: string][];
@@ -39,6 +40,11 @@ export function reset(c: Context): void {
   for (const [name] of pendingFields(c)) c.header(name, undefined);
 }
 
+const thrown: WeakMap<Response, Error> = /* @__PURE__ */ new WeakMap();
+
+/** What a route threw, where Hono made this response of it. */
+export const errorBehind = (response: Response): Error | undefined => thrown.get(response);
+
 /**
  * Runs the middleware and routes inside, which see `request`. Gives nothing where they left no response, which is
  * Hono's to report.
@@ -51,8 +57,12 @@ export async function runInside(request: Request, c: Context, next: Next): Promi
   } finally {
     if (request !== raw) c.req.raw = raw;
   }
-  return c.finalized ? c.res : undefined;
+  if (!c.finalized) return;
+  if (c.error) thrown.set(c.res, c.error);
+  return c.res;
 }
+
+const RESTRICTIONS = ["private", "noStore", "noCache"];
 
 /** Adds the fields of earlier middleware. The response's own win, as a route's do, but none undoes a restriction. */
 export function withFields(response: Response, fields: Fields): Response {
@@ -60,6 +70,8 @@ export function withFields(response: Response, fields: Fields): Response {
   let result = own(response);
   for (const [name, value] of fields) {
     const { headers } = result;
+    // The client would put this request's nonce on the body that it has.
+    if (result.status === 304 && hasNonce(name, value)) continue;
     if (!headers.has(name)) headers.set(name, value);
     else if (name === "set-cookie") {
       if (!headers.getSetCookie().includes(value)) headers.append(name, value);
@@ -67,7 +79,7 @@ export function withFields(response: Response, fields: Fields): Response {
       const present = parseNames(headers.get(name));
       for (const varied of parseNames(value)) if (!present.includes(varied)) headers.append(name, varied);
     } else if (name === "cache-control") {
-      const asked = Object.entries(parseCacheControl(value)).filter(([key]) => /^(private|noStore|noCache)$/.test(key));
+      const asked = Object.entries(parseCacheControl(value)).filter(([key]) => RESTRICTIONS.includes(key));
       if (!asked.length) continue;
       result = mergeCacheControl(result, Object.fromEntries(asked));
       // To the layers outside, it is still written by hand.

@@ -46,9 +46,9 @@ function freshnessSettings(settings: Settings, { origin }: KeyedRequest): Freshn
 }
 
 /** The failure that the response reports, if any. */
-export function failureOf({ errorBackoff }: Settings, { status, headers }: Head): Failure | undefined {
+export function failureOf({ errorBackoff }: Settings, { status, headers }: Head, error?: unknown): Failure | undefined {
   if (!isErrorStatus(status) && !(status === 429 && errorBackoff)) return;
-  return { reason: "error-status", status, retryAfter: parseRetryAfter(headers.get("retry-after"), Date.now()) };
+  return { reason: "error-status", status, retryAfter: parseRetryAfter(headers.get("retry-after"), Date.now()), error };
 }
 
 /** Puts a response, and the cookies that were set beside it, to the policy. */

@@ -112,7 +112,7 @@ export async function conclude(attempt: Attempt, answer: Answer | Thrown): Promi
     fill.end({ type: "uncacheable" });
     return answered(response);
   }
-  const failure = failureOf(cache.settings, response);
+  const failure = failureOf(cache.settings, response, keyed.origin.errorBehind?.(response));
   const stale = failure && (await cover(attempt, failure, new Error(`The handler answered ${response.status}`)));
   if (stale || (failure && keyed.background)) {
     discard(response);
