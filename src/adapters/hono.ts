@@ -9,7 +9,16 @@ import type { Directives } from "../headers/cache-control.js";
 import { isReplaceable } from "../host/response.js";
 import { type Awaitable, checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys } from "../support/options.js";
-import { errorBehind, keptContent, pendingFields, reset, runInside, setResponse, withFields } from "./hono/context.js";
+import {
+  errorBehind,
+  keptContent,
+  pendingFields,
+  reset,
+  runInside,
+  runToStore,
+  setResponse,
+  withFields,
+} from "./hono/context.js";
 import { type AppFetch, receiveReplay, replay, replayOf } from "./hono/replay.js";
 
 /** Options of `httpCache`: those of `withHttpCache`, whose functions get the context as their last argument, and one more. */
@@ -53,7 +62,7 @@ export function httpCache(
 
   const handler: Handler<[Context, Turn], Request, Response | undefined> = (request, c, { next }) => {
     reset(c);
-    return runInside(request, c, next);
+    return runToStore(request, c, next);
   };
   const again = fetch && ((request: Request, c: Context) => replay(handler, fetch, request, c));
   const cached = cacheInFront(

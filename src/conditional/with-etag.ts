@@ -3,7 +3,7 @@ import { innerFields, own } from "../control/layers.js";
 import { mark, tick } from "../control/marks.js";
 import { formatHttpDate, parseHttpDate } from "../headers/http-date.js";
 import { impliedType } from "../host/implied-type.js";
-import { copyResponse, discard, isOrdinary, standFor } from "../host/response.js";
+import { copyResponse, discard, isOrdinary, keepSource, standFor } from "../host/response.js";
 import { digest } from "../support/digest.js";
 import { andThen, checkHandler, checkRequest, type Handler } from "../support/handler.js";
 import { checkKeys, checkMethods, invalid, positiveInteger } from "../support/options.js";
@@ -42,7 +42,7 @@ function answer(request: Request, response: Response): Response {
   const status = evaluatePreconditions(request.method, request.headers, { etag, lastModified });
   if (typeof status !== "number") return response;
   discard(response);
-  if (status === 304) return notModifiedFrom(response);
+  if (status === 304) return keepSource(response, notModifiedFrom(response));
   const fields = [...headers].filter(([name]) => belongsOnError(name));
   return standFor(response, new Response(null, { status, headers: fields }));
 }
@@ -78,7 +78,7 @@ export function tagResponses<Args extends unknown[], Req extends Request, Res ex
     const { body } = response;
     if (body?.locked) return response;
     const content = body ? await readBody(body, maxBodySize) : new Uint8Array();
-    const result = copyResponse(response, body && content);
+    const result = keepSource(response, copyResponse(response, body && content));
     const type = content instanceof Uint8Array && impliedType(result.headers, content);
     if (type) result.headers.set("content-type", type);
     // A handler may leave the body out for HEAD, and that is not the content of the GET.

@@ -40,6 +40,13 @@ export const fetchedSource = (response: Response): Response | undefined =>
 export const fetchedSourceOfBody = (response: Response): Response | undefined =>
   fetchedSource(response) ?? fetched.get(response.body as object);
 
+/** Lets the body of `made` tell of the result of `fetch` that `original` came from, through whoever's copies. */
+export function keepSource(original: Response, made: Response): Response {
+  const source = fetchedSourceOfBody(original);
+  if (source) fetched.set(made.body ?? made, source);
+  return made;
+}
+
 /** Makes `made` stand for `original`: it gets what the host hung on that, and counts as fetched if that was. */
 export function standFor(original: Response, made: Response): Response {
   const source = fetchedSource(original);

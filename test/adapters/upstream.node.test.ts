@@ -26,6 +26,7 @@ import {
 } from "fetch-http-cache";
 import { cacheControl, etag, httpCache } from "fetch-http-cache/hono";
 import { Hono } from "hono";
+import { cors } from "hono/cors";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { bodies, openBody, read, reply, requestFor } from "../support/cache.js";
 import { listen, serveAnswers } from "./loopback.js";
@@ -122,6 +123,11 @@ test("a handler that keeps only the signal of a rewritten request hears its clie
 
 const PUBLIC = "public, max-age=60";
 
+const rebuilding = (handler) => async (request) => {
+  const response = await handler(request);
+  return new Response(response.body, response);
+};
+
 /** What may stand between the cache and `fetch`. */
 const BETWEEN = [
   ["nothing", (proxy) => proxy],
@@ -132,6 +138,7 @@ const BETWEEN = [
   ["addCacheTags", (proxy) => async (request) => addCacheTags(await proxy(request), ["t"])],
   ["setValidators", (proxy) => async (request) => setValidators(await proxy(request), { updatedAt: 0 })],
   ["two layers", (proxy) => withCacheControl(withETag(proxy), PUBLIC)],
+  ["a copy between two layers", (proxy) => withETag(rebuilding(withCacheControl(proxy, PUBLIC)))],
   ["createCachedFetch", () => createCachedFetch()],
   ["another cache", (proxy) => withHttpCache(proxy)],
   [
@@ -159,9 +166,20 @@ describe("a redirect that fetch followed to the caller's own picture", () => {
     expect(later.cacheStatus).toContain("detail=redirected");
   });
 
-  test("is not stored by Hono's httpCache, though middleware rebuilds the response", async () => {
+  const addField = async (c, next) => {
+    await next();
+    c.header("x-seen", "1");
+  };
+
+  test.each([
+    ["cacheControl", () => [cacheControl(PUBLIC)]],
+    ["middleware that adds a field", () => [addField]],
+    ["cors", () => [cors()]],
+    ["etag outside such middleware", () => [etag(), addField]],
+    ["a second cache", () => [addField, httpCache(), addField]],
+  ])("is not stored by Hono's httpCache, with %s inside it", async (_, middleware) => {
     const { base } = await avatars();
-    const app = new Hono().use(httpCache(), cacheControl(PUBLIC)).get("*", (c) => proxy(c.req.raw));
+    const app = new Hono().use(httpCache(), ...middleware()).get("*", (c) => proxy(c.req.raw));
     expect(await bodies((user) => avatarOf(app.fetch, base, user), "a", "b")).toBe("/a,/b");
   });
 

@@ -5,6 +5,7 @@ import { marks } from "../../control/marks.js";
 import { parseCacheControl } from "../../headers/cache-control.js";
 import { hasNonce } from "../../headers/content-security-policy.js";
 import { parseNames } from "../../headers/list.js";
+import { fetchedSource, keepSource } from "../../host/response.js";
 
 export type Fields = [name: string, value: string][];
 
@@ -60,6 +61,32 @@ export async function runInside(request: Request, c: Context, next: Next): Promi
   if (!c.finalized) return;
   if (c.error) thrown.set(c.res, c.error);
   return c.res;
+}
+
+/**
+ * As `runInside`, for the cache. Hono copies a route's response whenever middleware touches it, and a copy does not show
+ * that `fetch` followed a redirect. So this sees each response as it is set.
+ */
+export async function runToStore(request: Request, c: Context, next: Next): Promise<Response | undefined> {
+  // An outer cache may be watching already.
+  const outer = Object.getOwnPropertyDescriptor(c, "res");
+  const below = outer ? Object.defineProperty({}, "res", outer) : Object.getPrototypeOf(c);
+  let fetched: Response | undefined;
+  Object.defineProperty(c, "res", {
+    configurable: true,
+    get: () => Reflect.get(below, "res", c),
+    set(response: Response | undefined) {
+      if (response && fetchedSource(response)) fetched = response;
+      Reflect.set(below, "res", response, c);
+    },
+  });
+  try {
+    const response = await runInside(request, c, next);
+    return response && fetched ? keepSource(fetched, response) : response;
+  } finally {
+    if (outer) Object.defineProperty(c, "res", outer);
+    else Reflect.deleteProperty(c, "res");
+  }
 }
 
 const RESTRICTIONS = ["private", "noStore", "noCache"];

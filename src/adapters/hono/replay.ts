@@ -1,7 +1,7 @@
 import type { Context, ExecutionContext, Next } from "hono";
 import { copyRequest, splitRequest } from "../../host/request.js";
 import { discard, isOrdinary } from "../../host/response.js";
-import { reset, runInside, setResponse } from "./context.js";
+import { reset, runToStore, setResponse } from "./context.js";
 
 /** `app.fetch`, whatever the app's bindings. */
 export type AppFetch = (request: Request, env?: never, context?: ExecutionContext) => Response | Promise<Response>;
@@ -60,7 +60,7 @@ export async function receiveReplay(sent: Replay, owner: object, c: Context, nex
   // Earlier middleware rewrote the URL, so these are another URL's routes.
   if (sent.path !== c.req.path) return setResponse(c, new Response(null, { status: 421 }));
   reset(c);
-  const response = await runInside(sent.request, c, next);
+  const response = await runToStore(sent.request, c, next);
   sent.response = response;
   if (isOrdinary(response)) setResponse(c, new Response(null, { status: response.status }));
 }
