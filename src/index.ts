@@ -16,12 +16,14 @@ export { expiresIn, expiresNow, mergeCacheControl, noStore, setCacheControl } fr
 export { type CacheControlOptions, withCacheControl } from "./control/with-cache-control.js";
 export type { CacheEvent } from "./engine/events.js";
 export { createHttpCache, type HttpCache, type PathPurgeOptions, withHttpCache } from "./engine/http-cache.js";
+export type { InspectedResponse, InspectOptions } from "./engine/inspect.js";
 export { type CookiesOptions, cookies } from "./engine/options/cookies.js";
 export { languages } from "./engine/options/languages.js";
 export type { HttpCacheOptions, PurgeNotice } from "./engine/options/options.js";
 export { addCacheTags } from "./engine/response/tags.js";
+export type { CacheStats } from "./engine/stats.js";
 export { type CacheControl, type Directives, formatCacheControl, parseCacheControl } from "./headers/cache-control.js";
-export type { Candidate, Purge, PurgeOptions, PutOptions, Store, StoredEntry } from "./stores/contract.js";
+export type { Candidate, MemoryUsage, Purge, PurgeOptions, PutOptions, Store, StoredEntry } from "./stores/contract.js";
 export { type MemoryStoreOptions, memoryStore } from "./stores/memory.js";
 export { type TieredStoreOptions, tieredStore } from "./stores/tiered.js";
 export type { Duration } from "./support/duration.js";

@@ -25,9 +25,11 @@ export function dispatch(cache: Cache, origin: Origin, request: Request, args: r
   checkRequest(request);
   const { settings } = cache;
   const { headers } = request;
-  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string))
+  const keyed = keyRequest(settings, origin, request, args, cache.events.startTimings());
+  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string)) {
+    cache.events.result(keyed, "bypass", "websocket");
     return origin.handler(request, ...args);
-  const keyed = keyRequest(settings, origin, request, args);
+  }
   if (settings.bypass && settings.methods.includes(keyed.method)) return unlessBypassed(cache, keyed);
   return settings.bucket ? inBucket(cache, keyed, (named) => route(cache, named)) : route(cache, keyed);
 }

@@ -3,6 +3,7 @@ import type { NoMatch } from "../policy/selection.js";
 import type { Refusal } from "../policy/storability.js";
 import { isPromise } from "../support/handler.js";
 import { withTimeout } from "../support/timeout.js";
+import { Timings } from "./timings.js";
 
 /** Why the handler was asked: the values of `fwd` in `Cache-Status` (RFC 9211 §2.2). */
 export type MissReason = NoMatch | "stale";
@@ -16,7 +17,8 @@ export type BypassReason =
   | "normalize"
   | "invalid-url"
   | "bypass"
-  | "query-redirect";
+  | "query-redirect"
+  | "websocket";
 
 export type NotStoredReason =
   | Refusal
@@ -56,6 +58,16 @@ export type PurgeReason = "url" | "tags" | "path" | "clear" | "unsafe-method" | 
 export type CacheEvent = {
   /** The URL as it was keyed. Empty for a purge by tag or path, and for `clear`. */
   url: string;
+  /** Set on the one event of each request that says how it was answered. */
+  result?: true;
+  /** Set on the events of work that no client waits for, such as a refresh. */
+  background?: true;
+  /** The milliseconds until the handler gave its response or threw: on the result, or on one background event. */
+  duration?: number;
+  /** On a result, the milliseconds spent asking the store what it holds. */
+  lookupDuration?: number;
+  /** On a result, how many stored responses there were to choose from. */
+  candidates?: number;
 } & (
   | { type: "hit"; reason: "fresh" | "collapsed" }
   | { type: "miss"; reason: MissReason | "only-if-cached" }
@@ -110,41 +122,86 @@ export interface Source {
   readonly url: string;
   readonly request?: Request;
   readonly args?: readonly unknown[];
+  readonly background?: boolean;
+  readonly timings?: Timings | undefined;
 }
 
+/** The types of event that can be a request's result. */
+export type ResultType = "hit" | "stale" | "stale-if-error" | "revalidated" | "miss" | "bypass";
+
+type ReasonOf<Type> = Extract<CacheEvent, { type: Type }>["reason"];
 type Details<Type> = Omit<Extract<CacheEvent, { type: Type }>, "type" | "url" | "reason">;
+
+export type CountedReason = ReasonOf<ResultType | "not-stored">;
+
+/** Counts what happens to requests, with no event being made for it. */
+export interface Tally {
+  countResult(type: ResultType, reason: CountedReason): void;
+  countReason(reason: CountedReason): void;
+}
+
+export type Listener = (event: CacheEvent) => unknown;
 
 /** The cache's line to the program round it: it reports what happens, and asks for work to be kept alive. */
 export class Events {
-  readonly #listener: ((event: CacheEvent) => unknown) | undefined;
+  readonly #listeners: Listener[] = [];
+  readonly #warns: boolean;
   readonly #waitUntil: WaitUntil | undefined;
+  readonly #tally: Tally | undefined;
   #lastWarning = -Infinity;
 
-  constructor(listener: ((event: CacheEvent) => unknown) | undefined, waitUntil: WaitUntil | undefined) {
-    this.#listener = listener;
+  constructor(onEvent: Listener | undefined, waitUntil: WaitUntil | undefined, tally: Tally | undefined) {
+    if (onEvent) this.listen(onEvent);
+    this.#warns = !onEvent;
     this.#waitUntil = waitUntil;
+    this.#tally = tally;
   }
 
+  listen(listener: Listener): void {
+    this.#listeners.push(listener);
+  }
+
+  /** What times a new request, if anyone would learn of it. */
+  startTimings(): Timings | undefined {
+    return this.#listeners.length ? new Timings() : undefined;
+  }
+
+  /** Reports how a request was answered. Every way out of `dispatch` calls this once. */
+  result<Type extends ResultType>(source: Source, type: Type, reason: ReasonOf<Type>, details?: Details<Type>): void {
+    this.#tally?.countResult(type, reason);
+    if (!this.#listeners.length) return;
+    const { timings } = source;
+    this.#tell(source, type, reason, { ...details, result: true, ...timings?.lookups, ...timings?.takeCalls() });
+  }
+
+  /** Reports anything that is not a request's result. */
   emit<Type extends CacheEvent["type"]>(
     source: Source,
     type: Type,
-    reason: Extract<CacheEvent, { type: Type }>["reason"],
+    reason: ReasonOf<Type>,
     details?: Details<Type>,
   ): void {
-    const listener = this.#listener;
-    if (!listener) return;
-    try {
-      const result = listener({ type, url: source.url, reason, ...details } as CacheEvent);
-      if (isPromise(result)) this.keepAlive(source, Promise.resolve(withTimeout("onEvent", LISTENER_TIMEOUT, result)));
-    } catch {
-      // A listener's fault must not become the client's.
+    const { background, timings } = source;
+    if (type === "not-stored" && !background) this.#tally?.countReason(reason as NotStoredReason);
+    if (!this.#listeners.length) return;
+    this.#tell(source, type, reason, background ? { ...details, background, ...timings?.takeCalls() } : details);
+  }
+
+  #tell(source: Source, type: string, reason: string, details: object | undefined): void {
+    for (const listener of this.#listeners) {
+      try {
+        const told = listener({ type, url: source.url, reason, ...details } as CacheEvent);
+        if (isPromise(told)) this.keepAlive(source, Promise.resolve(withTimeout("onEvent", LISTENER_TIMEOUT, told)));
+      } catch {
+        // A listener's fault must not become the client's.
+      }
     }
   }
 
-  /** Reports a failure that the client does not see. Without a listener, that is to the console. */
+  /** Reports a failure that the client does not see. Without `onEvent`, that is to the console. */
   error(source: Source, reason: ErrorReason, error: unknown): undefined {
     this.emit(source, "error", reason, { error });
-    if (this.#listener || Math.abs(Date.now() - this.#lastWarning) < WARNING_INTERVAL) return;
+    if (!this.#warns || Math.abs(Date.now() - this.#lastWarning) < WARNING_INTERVAL) return;
     this.#lastWarning = Date.now();
     console.warn(`fetch-http-cache: ${reason} failed:`, error);
   }

@@ -3,11 +3,14 @@ import type { PurgeOptions } from "../stores/contract.js";
 import { checkHandler, type Handler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
 import { dispatch } from "./dispatch.js";
+import type { Listener } from "./events.js";
+import { type InspectedResponse, type InspectOptions, inspect } from "./inspect.js";
 import { purge } from "./invalidate.js";
 import { type AnyHandler, keyedUrl, type Origin } from "./keyed-request.js";
 import type { HttpCacheOptions } from "./options/options.js";
 import { assembleCache, type Cache } from "./parts.js";
 import { checkTags } from "./response/tags.js";
+import { type CacheStats, Counts } from "./stats.js";
 import { pathMark } from "./storage/purge-marks.js";
 
 declare const handlerArguments: unique symbol;
@@ -35,6 +38,10 @@ export interface HttpCache<Args extends unknown[] = unknown[]> {
   invalidatePath(path: string, options?: PathPurgeOptions): Promise<void>;
   /** Purges everything. */
   clear(): Promise<void>;
+  /** What this instance has done since it was made. The hit ratio is `hits / requests`. */
+  stats(): CacheStats;
+  /** The variants and ranges that are stored for an absolute URL. It counts as no use, and rejects if the store fails. */
+  inspect(url: string | URL, options?: InspectOptions): Promise<InspectedResponse[]>;
   /** For the type checker only: what the options' functions take after the request. */
   readonly [handlerArguments]?: (...args: Args) => void;
 }
@@ -50,6 +57,10 @@ function purgeFlags(options: PathPurgeOptions = {}, known: string[]): Required<P
   return { soft, prefix };
 }
 
+/** The URL as a parser spells it. */
+const checkUrl = (url: string | URL): string =>
+  URL.canParse(url) ? new URL(url).href : invalid("url", "an absolute URL", url);
+
 /** The path as a URL spells it. */
 function checkPath(path: string): string {
   if (typeof path !== "string" || !/^\/[^?#]*$/.test(path))
@@ -61,7 +72,8 @@ function checkPath(path: string): string {
 export function createHttpCache<Args extends unknown[] = unknown[]>(
   options: HttpCacheOptions<Args> = {},
 ): HttpCache<Args> {
-  const cache = assembleCache(options);
+  const counts = new Counts();
+  const cache = assembleCache(options, counts);
   const { settings } = cache;
   const httpCache: HttpCache<Args> = {
     async invalidateTags(given, options) {
@@ -70,8 +82,7 @@ export function createHttpCache<Args extends unknown[] = unknown[]>(
       if (tags.length) await purge(cache, { tags, soft }, { reason: "tags", tags, soft });
     },
     async invalidateUrl(given, options) {
-      if (!URL.canParse(given)) invalid("url", "an absolute URL", given);
-      const url = keyedUrl(settings, new URL(given).href);
+      const url = keyedUrl(settings, checkUrl(given));
       const { soft } = purgeFlags(options, ["soft"]);
       await purge(cache, { urlKey: url, soft }, { reason: "url", url, soft });
     },
@@ -82,9 +93,31 @@ export function createHttpCache<Args extends unknown[] = unknown[]>(
       await purge(cache, { tags: [pathMark(path, prefix)], soft }, { reason: "path", path, prefix, soft });
     },
     clear: () => purge(cache, {}, { reason: "clear", soft: false }),
+    stats: () => counts.stats(settings.store),
+    async inspect(given, options = {}) {
+      checkKeys("inspect's options", options, ["bucket"]);
+      const { bucket } = options;
+      if (bucket !== undefined && (typeof bucket !== "string" || !bucket))
+        invalid("bucket", "a non-empty string", bucket);
+      return inspect(cache, checkUrl(given), bucket);
+    },
   };
   caches.set(httpCache, cache);
   return httpCache;
+}
+
+/** What the inspector needs of a cache, beyond its public methods. */
+export interface Observed {
+  /** Whether the cache has the options `bucket` and `paths`. */
+  readonly hasBuckets: boolean;
+  readonly hasPaths: boolean;
+  /** Adds a listener beside `onEvent`, for good. */
+  listen(listener: Listener): void;
+}
+
+export function observe(given: HttpCache<never>): Observed {
+  const { settings, events } = caches.get(given) ?? invalid("cache", "a cache from createHttpCache", given);
+  return { hasBuckets: !!settings.bucket, hasPaths: settings.paths, listen: (listener) => events.listen(listener) };
 }
 
 /** Puts a cache, or a new one with these options, in front of an origin. */

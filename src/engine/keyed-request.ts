@@ -3,6 +3,7 @@ import type { Bytes } from "../stores/contract.js";
 import type { Handler } from "../support/handler.js";
 import { dropsCredential } from "./options/cookies.js";
 import type { Settings } from "./options/settings.js";
+import type { Timings } from "./timings.js";
 
 export type AnyHandler = Handler<unknown[], Request, Response | undefined>;
 
@@ -46,6 +47,7 @@ export interface KeyedRequest {
   readonly followsRedirects: boolean;
   /** No client waits for the answer. */
   readonly background: boolean;
+  readonly timings: Timings | undefined;
 }
 
 /** A key. For the common case it is the URL itself, so that a hit builds no string. */
@@ -106,6 +108,7 @@ export function keyRequest(
   origin: Origin,
   request: Request,
   args: readonly unknown[],
+  timings?: Timings,
 ): KeyedRequest {
   const { method, headers, url: sentUrl } = request;
   const url = keyedUrl(settings, sentUrl);
@@ -124,6 +127,7 @@ export function keyRequest(
     hidesCredentials: false,
     followsRedirects: !!origin.outgoing && request.redirect !== "manual",
     background: false,
+    timings,
   };
 }
 

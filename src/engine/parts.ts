@@ -1,4 +1,4 @@
-import { Events } from "./events.js";
+import { Events, type Tally } from "./events.js";
 import { Fills } from "./fill/fills.js";
 import type { HttpCacheOptions } from "./options/options.js";
 import { resolveSettings, type Settings } from "./options/settings.js";
@@ -14,9 +14,9 @@ export interface Cache {
   readonly responder: Responder;
 }
 
-export function assembleCache(options: HttpCacheOptions<never>): Cache {
+export function assembleCache(options: HttpCacheOptions<never>, tally?: Tally): Cache {
   const settings = resolveSettings(options);
-  const events = new Events(settings.onEvent, settings.waitUntil);
+  const events = new Events(settings.onEvent, settings.waitUntil, tally);
   const storage = new Storage(settings, events);
   const fills = new Fills(settings, storage.purges);
   return { settings, events, storage, fills, responder: new Responder(settings, events, storage) };

@@ -14,7 +14,7 @@ const UNTOUCHED: readonly BypassReason[] = ["method", "bypass", "bucket", "norma
 
 /** RFC 9111 §5.2.1.7. */
 export function notCached({ settings, events }: Cache, keyed: KeyedRequest): Response {
-  events.emit(keyed, "miss", "only-if-cached");
+  events.result(keyed, "miss", "only-if-cached");
   return label(settings, new Response(null, { status: 504 }), "detail=only-if-cached");
 }
 
@@ -33,9 +33,13 @@ export async function pass(
 ): Promise<Response | undefined> {
   const untouched = UNTOUCHED.includes(reason);
   if (!untouched && keyed.directives?.onlyIfCached) return notCached(cache, keyed);
-  cache.events.emit(keyed, "bypass", reason);
   const copied = !untouched && keyed.rewritten && !isBodyTaken(keyed.request);
-  const { response } = await call(cache, keyed, handler, copied ? requestAsKeyed(keyed, keyed.headers) : keyed.request);
+  let response: Response | undefined;
+  try {
+    ({ response } = await call(cache, keyed, handler, copied ? requestAsKeyed(keyed, keyed.headers) : keyed.request));
+  } finally {
+    cache.events.result(keyed, "bypass", reason);
+  }
   if (!isSafe(keyed.method) && isOrdinary(response)) await invalidateAfter(cache, keyed, response);
   return isReplaceable(response) ? label(cache.settings, response, cacheStatusOf(reason)) : response;
 }

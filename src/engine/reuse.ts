@@ -18,7 +18,7 @@ function counted(
   collapsed?: Delivery,
 ) {
   cache.storage.noteUse(keyed, found, now);
-  cache.events.emit(keyed, "hit", collapsed ? "collapsed" : "fresh");
+  cache.events.result(keyed, "hit", collapsed ? "collapsed" : "fresh");
   return response;
 }
 
@@ -51,7 +51,7 @@ export async function reuseStale(
   if (!response) return;
   markSentStale(keyed.request, response);
   storage.noteUse(keyed, found, now);
-  events.emit(keyed, "stale", reason);
+  events.result(keyed, "stale", reason);
   // A write during the lookup may have been that very refresh.
   if (reason === "stale-while-revalidate" && !storage.isOvertaken(keyed, listing, found))
     refresh(cache, keyed, listing, stale);

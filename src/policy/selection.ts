@@ -97,6 +97,10 @@ function outranks(a: Variant, b: Variant): boolean {
   return ((a.validators?.date ?? 0) - (b.validators?.date ?? 0) || a.stamp - b.stamp) > 0;
 }
 
+/** Whether any request could be given the entry: it is within its grace, and every purge can find it. */
+export const isVisible = (entry: Variant, { paths }: SelectionRules, now: number): boolean =>
+  entry.expires + entry.grace > now && (!paths || !!entry.pathMarks);
+
 /** The best candidate that suits the request, fresh or not; or else why none does. */
 export function selectVariant<Candidate extends { readonly entry: Variant }>(
   candidates: readonly Candidate[],
@@ -110,7 +114,7 @@ export function selectVariant<Candidate extends { readonly entry: Variant }>(
   let noMatch: NoMatch = "uri-miss";
   for (const candidate of candidates) {
     const { entry } = candidate;
-    if (!(entry.expires + entry.grace > now) || (rules.paths && !entry.pathMarks)) continue;
+    if (!isVisible(entry, rules, now)) continue;
     if (request.followsRedirects && isRedirect(entry.status)) continue;
     if (!varyMatches(entry, headers, rules, digests)) noMatch = "vary-miss";
     else if (entry.head && request.method !== "HEAD") noMatch = "uri-miss";

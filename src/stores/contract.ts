@@ -109,6 +109,18 @@ export interface Purge extends PurgeOptions {
   tags?: readonly string[];
 }
 
+/** How full a store in memory is. */
+export interface MemoryUsage {
+  /** How many entries it holds. A near tier has one more for each key, which lists the others. */
+  entries: number;
+  /** The memory that they take, with keys, headers and bookkeeping counted. */
+  bytes: number;
+  /** The most that it may take. */
+  maxBytes: number;
+  /** How many entries it has dropped for lack of memory. */
+  evictions: number;
+}
+
 /**
  * Where responses live. A store knows no HTTP rules. Each method may be sync or async, and throws or rejects when it
  * fails or meets a record that it cannot read; the cache then reports the error and goes on as for a miss.
@@ -153,4 +165,6 @@ export interface Store<Ref = unknown> {
    * releasing it later leaves the next holder's alone.
    */
   lease?(name: string, ttl: number): Awaitable<(() => Awaitable<void>) | undefined>;
+  /** Optional: how much of this process's memory the store takes, for `stats()`. It does no I/O. */
+  memoryUsage?(): MemoryUsage;
 }

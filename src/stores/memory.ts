@@ -106,6 +106,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     clear() {
       for (const items of byKey.values()) purge(items);
     },
+    memoryUsage: queue.usage,
   };
   return store;
 }

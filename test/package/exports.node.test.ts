@@ -11,7 +11,8 @@ const EXPORTS = {
       setCacheControl setValidators tieredStore withCacheControl withETag withHttpCache withLastModified`,
     types: `CacheControl CacheControlOptions CacheEvent Candidate Directives Duration ETagOptions ETagStore Freshness
       Handler HttpCache HttpCacheForeverOptions HttpCacheOptions MemoryETagStoreOptions MemoryStoreOptions Purge
-      PurgeOptions PutOptions SetValidatorsOptions Store StoredEntry TieredStoreOptions Time Validators`,
+      PurgeOptions PutOptions SetValidatorsOptions Store StoredEntry TieredStoreOptions Time Validators
+      CacheStats InspectOptions InspectedResponse MemoryUsage`,
   },
   "./hono": { values: "cacheControl etag httpCache lastModified", types: "HonoCacheOptions" },
   "./testing": { values: "testStore", types: "" },

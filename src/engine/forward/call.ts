@@ -29,7 +29,13 @@ export function requestAsKeyed(keyed: KeyedRequest, headers: Headers, signal?: A
 
 export async function call(cache: Cache, keyed: KeyedRequest, handler: AnyHandler, request: Request): Promise<Called> {
   const cookiesSet = watchCookies(request, keyed.request);
-  const original = await cache.fills.calling(keyed.key, () => enclose(request, () => handler(request, ...keyed.args)));
+  const endCall = keyed.timings?.beginCall();
+  let original: Response | undefined;
+  try {
+    original = await cache.fills.calling(keyed.key, () => enclose(request, () => handler(request, ...keyed.args)));
+  } finally {
+    endCall?.();
+  }
   if (!isReplaceable(original)) return { response: original, cookies: [], unrenderedFallback: false };
   const unrenderedFallback = isUnrenderedFallback(request, original);
   forgetLayers(request, original);

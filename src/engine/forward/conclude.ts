@@ -51,7 +51,7 @@ async function concludeThrown(attempt: Attempt, { error, byClient }: Thrown): Pr
     : standIn(cache, keyed, miss.reason, stored, failure));
   fill.end(isFailure ? { type: "failed", failure } : { type: "abandoned" });
   if (stale || keyed.background) return answered(stale);
-  cache.events.emit(keyed, "miss", miss.reason);
+  cache.events.result(keyed, "miss", miss.reason);
   throw error;
 }
 
@@ -96,7 +96,7 @@ async function concludeNew(asked: Attempt, answer: Answer, response: Response): 
     // The handler cannot be asked twice, so it gets the URL as it came when the client returns.
     cache.fills.known.noteRedirect(keyed);
   }
-  if (!keyed.background) cache.events.emit(keyed, "miss", miss.reason);
+  if (!keyed.background) cache.events.result(keyed, "miss", miss.reason);
   if (response.status === 304 && !keyed.background) return answered(passNotModified(attempt, answer, response));
   const unstorable = !!assessment.refusal || !!fetchedSource(response)?.redirected;
   return answered(await answerWith(attempt, answer, response, assessment), unstorable);
@@ -105,9 +105,10 @@ async function concludeNew(asked: Attempt, answer: Answer, response: Response): 
 /** Ends the fill by the handler's answer, now or once its body has come. It rethrows what no stale response covers. */
 export async function conclude(attempt: Attempt, answer: Answer | Thrown): Promise<Conclusion> {
   if (answer.threw) return concludeThrown(attempt, answer);
-  const { cache, keyed, fill, fillKey, stored } = attempt;
+  const { cache, keyed, miss, fill, fillKey, stored } = attempt;
   const { response } = answer;
   if (!isReplaceable(response)) {
+    if (!keyed.background) cache.events.result(keyed, "miss", miss.reason);
     cache.fills.known.noteUncacheable(keyed, fillKey);
     fill.end({ type: "uncacheable" });
     return answered(response);

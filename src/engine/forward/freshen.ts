@@ -56,7 +56,8 @@ export async function freshen(
 ): Promise<Response | undefined> {
   const { cache, keyed, miss } = attempt;
   discard(response);
-  cache.events.emit(keyed, "revalidated", "not-modified");
+  if (keyed.background) cache.events.emit(keyed, "revalidated", "not-modified");
+  else cache.events.result(keyed, "revalidated", "not-modified");
   const drafted = updated(attempt, entry, answer, response);
   const { gzipOffset } = entry;
   const committed = await (gzipOffset

@@ -39,7 +39,7 @@ export async function standIn(
   const response = await cache.responder.respond(keyed, { ...found, entry }, now, { cacheStatus });
   if (!response) return;
   markSentStale(keyed.request, response);
-  cache.events.emit(keyed, "stale-if-error", reason, {
+  cache.events.result(keyed, "stale-if-error", reason, {
     ...(failure.reason === "error-status" && { status: failure.status }),
     ...(failure.reason === "handler-threw" && { error: failure.error }),
   });

@@ -63,6 +63,13 @@ export class Storage {
    * A second lookup goes past any near tier, and falls back on what the `earlier` one found.
    */
   lookUp(keyed: KeyedRequest, earlier?: Listing): Awaitable<Listing> {
+    const time = keyed.timings?.beginLookup();
+    const listing = this.#lookUp(keyed, earlier);
+    time?.(listing);
+    return listing;
+  }
+
+  #lookUp(keyed: KeyedRequest, earlier: Listing | undefined): Awaitable<Listing> {
     const writesSeen = this.#writes.count;
     const writes = this.#store.mayLag ? this.#writes.inFlight(keyed.key) : undefined;
     if (writes?.length && this.knowsOthersPurges) return this.#lookUpAfter(writes, keyed, earlier);

@@ -1,3 +1,5 @@
+import type { MemoryUsage } from "../contract.js";
+
 interface Link {
   older: Link;
   newer: Link;
@@ -17,6 +19,7 @@ export interface EvictionQueue<Item> {
   /** Evicts until the item fits, then adds it. */
   add(item: Item): void;
   remove(item: Item): void;
+  usage(): MemoryUsage;
 }
 
 function ring(): Link {
@@ -42,6 +45,7 @@ export function s3Fifo<Item extends Queued>(maxBytes: number, evict: (item: Item
   let smallBytes = 0;
   let totalBytes = 0;
   let count = 0;
+  let evictions = 0;
   // The keys lately evicted from probation, in two generations so that the older can go at once.
   let ghosts = new Set<number>();
   let olderGhosts = ghosts;
@@ -78,11 +82,13 @@ export function s3Fifo<Item extends Queued>(maxBytes: number, evict: (item: Item
       return;
     }
     if (!item.main && ghosts.add(fingerprint(item.key)).size > count / 2) [olderGhosts, ghosts] = [ghosts, new Set()];
+    evictions++;
     evict(item);
   }
 
   return {
     remove,
+    usage: () => ({ entries: count, bytes: totalBytes, maxBytes, evictions }),
     add(item) {
       const ghost = fingerprint(item.key);
       item.main ||= ghosts.has(ghost) || olderGhosts.has(ghost);

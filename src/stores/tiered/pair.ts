@@ -159,6 +159,7 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
     // A purge ends the near tier's listings in this process, whatever that tier does with it.
     consistent: far.consistent,
     watchPurges: far.watchPurges?.bind(far),
+    memoryUsage: near.memoryUsage?.bind(near),
 
     listCandidates(key, reload) {
       if (reload) return listFar(key, true);

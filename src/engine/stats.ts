@@ -1,0 +1,43 @@
+import type { MemoryUsage, Store } from "../stores/contract.js";
+import type { CountedReason, ResultType, Tally } from "./events.js";
+
+/** What one instance of a cache has done since it was made. */
+export interface CacheStats {
+  /** The requests that have had their result. */
+  requests: number;
+  /** Those that did not wait for the handler: `hit` and `stale`. */
+  hits: number;
+  /** The requests by the type of their result. */
+  results: Record<ResultType, number>;
+  /** The requests by the reason of their result, and by why their response was not stored. */
+  reasons: Partial<Record<CountedReason, number>>;
+  /** How full the memory store or the near tier is. Absent without one. */
+  store?: MemoryUsage;
+}
+
+/** The counts behind `stats()`. Only a cache from `createHttpCache` has them. */
+export class Counts implements Tally {
+  readonly #results = { hit: 0, stale: 0, "stale-if-error": 0, revalidated: 0, miss: 0, bypass: 0 };
+  readonly #reasons: CacheStats["reasons"] = {};
+
+  countResult(type: ResultType, reason: CountedReason): void {
+    this.#results[type]++;
+    this.countReason(reason);
+  }
+
+  countReason(reason: CountedReason): void {
+    this.#reasons[reason] = (this.#reasons[reason] ?? 0) + 1;
+  }
+
+  stats(store: Store): CacheStats {
+    const results = { ...this.#results };
+    const usage = store.memoryUsage?.();
+    return {
+      requests: Object.values(results).reduce((sum, count) => sum + count),
+      hits: results.hit + results.stale,
+      results,
+      reasons: { ...this.#reasons },
+      ...(usage && { store: usage }),
+    };
+  }
+}

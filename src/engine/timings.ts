@@ -1,0 +1,37 @@
+import { type Awaitable, andThen } from "../support/handler.js";
+
+/** Where one request's time went, in milliseconds. A request has one only while someone listens. */
+export class Timings {
+  #lookups: { lookupDuration: number; candidates: number } | undefined;
+  #calls: { duration: number } | undefined;
+
+  /** Begins to time a lookup. The result takes the lookup, and does not delay it. */
+  beginLookup(): (listing: Awaitable<{ readonly candidates: readonly unknown[] }>) => void {
+    const began = performance.now();
+    return (listing) =>
+      void andThen(listing, ({ candidates }) => {
+        const lookupDuration = (this.#lookups?.lookupDuration ?? 0) + performance.now() - began;
+        this.#lookups = { lookupDuration, candidates: candidates.length };
+      });
+  }
+
+  /** Begins to time a call of the handler. The result ends that. */
+  beginCall(): () => void {
+    const began = performance.now();
+    return () => {
+      this.#calls = { duration: (this.#calls?.duration ?? 0) + performance.now() - began };
+    };
+  }
+
+  /** The time of all lookups so far, and how much the last one found. */
+  get lookups(): { lookupDuration: number; candidates: number } | undefined {
+    return this.#lookups;
+  }
+
+  /** The handler's time that no event has reported yet, so that a listener may add up what it is given. */
+  takeCalls(): { duration: number } | undefined {
+    const calls = this.#calls;
+    this.#calls = undefined;
+    return calls;
+  }
+}
