@@ -99,3 +99,26 @@ export const holds = (arbitraries, check, numRuns = 300) =>
     fc.asyncProperty(...arbitraries, async (...values) => void (await check(...values))),
     { seed: 9111, numRuns },
   );
+
+/** An origin that holds every call until the test opens the gate, and then answers as `origin` does. */
+export function gated(origin) {
+  const waiting = [];
+  const gate = (...args) => new Promise((resolve) => waiting.push(resolve)).then(() => origin(...args));
+  /** Answers the calls that have come so far. */
+  function open() {
+    for (const resolve of waiting.splice(0)) resolve();
+  }
+  return Object.assign(gate, {
+    open,
+    /** Resolves once a call is held, and the requests that were sent with it have had time to queue. */
+    reached: () => until(() => waiting.length).then(() => ticks(2)),
+    /** Answers call after call until these requests are done, and gives their answers. */
+    async openUntil(answers) {
+      let done = false;
+      const all = Promise.all(answers).finally(() => (done = true));
+      all.catch(() => {});
+      while (!done) await ticks(2).then(open);
+      return all;
+    },
+  });
+}
