@@ -1,8 +1,9 @@
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
-import { memoryStore, withHttpCache } from "fetch-http-cache";
-import { describe, expect, test } from "vitest";
-import { ORIGIN, reply, requestFor } from "../support/cache.ts";
+import { execFile } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+import { memoryStore } from "fetch-http-cache";
+import { beforeAll, describe, expect, test } from "vitest";
+import { reply, requestFor } from "../support/cache.ts";
 import { drain, meteredBody, setUp, ticks, times } from "./helpers.ts";
 
 const MIB = 2 ** 20;
@@ -14,7 +15,8 @@ describe("30 stalled downloads", () => {
   async function stall({ size = 50 * MIB, pathOf = (index) => `/${index}`, fields, options, meanwhile }) {
     const sources = [];
     const origin = ({ url }) => {
-      if (url.endsWith("/small")) return reply(new Uint8Array(5 * MIB), "max-age=60");
+      if (url.endsWith("/page")) return reply(new Uint8Array(CHUNK), "max-age=60");
+      if (url.endsWith("/small")) return reply(meteredBody(5 * MIB, CHUNK).stream, "max-age=60");
       const source = meteredBody(size, CHUNK);
       sources.push(source);
       return reply(source.stream, { "cache-control": "max-age=60", ...fields });
@@ -32,6 +34,7 @@ describe("30 stalled downloads", () => {
   test.for([
     ["a 50 MiB stream", { pathOf: () => "/" }],
     ["as many 50 MiB streams", {}],
+    ["bodies that are stored", { size: 9 * MIB }],
     ["bodies that a purge keeps out of the store", { size: 9 * MIB, meanwhile: ({ cache }) => cache.clear() }],
     ["bodies that fall short of their length", { size: 9 * MIB, fields: { "content-length": `${10 * MIB}` } }],
     ["bodies that the store declines", { size: 9 * MIB, options: { store: memoryStore({ maxBytes: MIB }) } }],
@@ -61,45 +64,27 @@ describe("30 stalled downloads", () => {
     expect((await get({}, "/small")).cacheStatus).toMatch(/^hit/);
   });
 
-  test("take no room for bodies that were stored whole", async () => {
-    expect((await stall({ size: 2 * MIB })).reasons("stored")).toHaveLength(30);
+  test("do not keep a page of one chunk out of the store", async () => {
+    const { get } = await stall({});
+    await get({}, "/page");
+    expect((await get({}, "/page")).cacheStatus).toMatch(/^hit/);
   });
 });
 
-// V8 makes a substring a view of the whole, so a short key can keep a long URL alive.
 describe("30 KB that are dropped from each of 1,000 requests are not kept alive", () => {
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
-
-  async function heapUsed() {
-    // A `Request` lets go of some of what it holds in a finalizer.
-    for (const _ of [1, 2]) await ticks(2).then(() => collect());
-    return process.memoryUsage().heapUsed;
-  }
-
-  const query = { exclude: ["junk"] };
-  const inQuery = (index, junk) => new Request(`${ORIGIN}/page/${index}?junk=${junk}`);
-  const firstCookie = (value) => value.split(";", 1)[0];
+  const maxBytes = 4 * MIB;
+  let growth: Record<string, number>;
+  beforeAll(async () => {
+    const program = fileURLToPath(new URL("programs/dropped-text.js", import.meta.url));
+    const { stdout } = await promisify(execFile)(process.execPath, ["--expose-gc", program, `${maxBytes}`]);
+    growth = JSON.parse(stdout);
+  });
 
   test.for([
-    ["by an entry's key", { query }, inQuery],
-    ["by a key without its fragment", {}, (index, junk) => new Request(`${ORIGIN}/page/${index}#${junk}`)],
-    ["by the mark of an uncacheable URL", { query }, inQuery, "no-store"],
-    ["by the note of an unsafe request", { query }, (...args) => new Request(inQuery(...args), { method: "PUT" })],
-    [
-      "by a varied field's value",
-      { normalize: { cookie: firstCookie } },
-      (index, junk) => requestFor(`/${index}`, { headers: { cookie: `theme=dark-and-wide-${index}; junk=${junk}` } }),
-      { "cache-control": "public, max-age=60", vary: "Cookie" },
-    ],
-  ])("%s", async ([, options, requestOf, fields = "max-age=60"]) => {
-    const maxBytes = 4 * MIB;
-    const handler = withHttpCache(() => reply("page", fields), { store: memoryStore({ maxBytes }), ...options });
-    const ask = async (index) => (await handler(requestOf(index, `${index}`.padEnd(30_000, "x")))).text();
-    await ask(0);
-    const before = await heapUsed();
-    for (const index of times(1000, Number)) await ask(index);
-    expect((await heapUsed()) - before).toBeLessThan(maxBytes);
-    expect(await ask(0)).toBe("page");
-  });
+    ["an entry's key", "key"],
+    ["a key without its fragment", "fragment"],
+    ["the mark of an uncacheable URL", "uncacheable"],
+    ["the note of an unsafe request", "unsafe"],
+    ["a varied field's value", "varied"],
+  ])("by %s", ([, scene]) => expect(growth[scene]).toBeLessThan(maxBytes));
 });

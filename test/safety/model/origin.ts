@@ -1,151 +1,114 @@
-export const CREDENTIALS = ["cookie", "authorization", "x-api-key"];
-export const TAGS = ["red", "green"];
+import { freshWhen, withETag } from "fetch-http-cache";
+import { bytesPerLetter, slowBody, textOf } from "./bodies.ts";
+import { fieldsOf, policyOf, TAGS, termsOf } from "./editions.ts";
 
-export const userOf = (headers) => CREDENTIALS.map((name) => headers.get(name) ?? "").join("");
+/** The most letters in a 206 of an origin that caps them. */
+const CAP = 6;
 
-/** How a resource answers until it next changes. */
-export function newEdition(random, number) {
-  return {
-    number,
-    // All but `public` and `no-store` show each user a page of their own.
-    audience: random.chance(0.4)
-      ? "public"
-      : random.pick("unmarked", "unmarked", "mixed", "vary-all", "vary-cookie", random.pick("private", "no-store")),
-    status: random.chance(0.1) ? 404 : 200,
-    lifetime: random.pick(0, 1, 5, 5, 5, 60, 60, undefined),
-    directive: random.pick("", "", "", "", "", "s-maxage", "must-revalidate", "no-cache"),
-    staleWhileRevalidate: random.pick(undefined, 30),
-    staleIfError: random.pick(undefined, 30),
-    age: random.chance(0.1) ? 3 : 0,
-    vary: random.pick([], [], [], ["x-variant"], ["x-variant"], ["x-variant", "x-other"], random.pick([], [], ["*"])),
-    // The tag is careless, as many are: it is the same for every user and variant.
-    etag: random.chance(0.7) ? `"${number}"` : undefined,
-    ranges: random.chance(0.5),
-  };
+const ERRORS = {
+  error: () => new Error("origin fault"),
+  network: () => new TypeError("fetch failed"),
+  "own abort": () => new DOMException("upstream took too long", "AbortError"),
+};
+
+function fail({ random, scheduler }, call, signal) {
+  call.aborted = signal?.aborted;
+  call.failure = call.aborted ? "own abort" : random.pick("error", "network", "own abort", 503, 503, 522, 429);
+  call.ended = call.failed = scheduler.note("call", call.id, call.aborted ? "is aborted" : `fails: ${call.failure}`);
+  if (ERRORS[call.failure]) throw Object.assign(ERRORS[call.failure](), { call });
+  const headers = { "cache-control": `call=${call.id}` };
+  call.retryAfter = random.pick(0, 0, 8);
+  if (call.retryAfter) headers["retry-after"] = `${call.retryAfter}`;
+  return new Response(null, { status: call.failure, headers });
 }
 
-/** What one call says about caching, as facts for the oracle. */
-function termsOf(edition, user) {
-  const { audience, lifetime, directive } = edition;
-  const personal = !!user && audience !== "public";
-  const varied = { "vary-all": CREDENTIALS, "vary-cookie": ["cookie"] }[audience] ?? [];
-  const open = audience === "public" || audience === "vary-all" || (audience === "mixed" && !user);
-  return {
-    ...edition,
-    personal,
-    vary: [...edition.vary, ...varied],
-    scope: open ? "public" : { private: "private", mixed: "private", "no-store": "no-store" }[audience],
-    directive: directive === "s-maxage" && (!open || lifetime === undefined) ? "" : directive,
-  };
+/** The part that the origin sends for the request's `Range`, if it sends a part. */
+function partOf({ terms, fields, method, body }) {
+  const range = /^bytes=(\d+)-(\d*)$/.exec(fields.range);
+  if (!range || terms.ranges === "ignored" || terms.status !== 200 || method !== "GET") return;
+  const first = Number(range[1]);
+  const last = Number(range[2] || body.length - 1);
+  return [first, terms.ranges === "capped" ? Math.min(last, first + CAP - 1) : last];
 }
 
-function fieldsOf({ id, terms, tags, cookie, user }) {
-  const { scope, lifetime, directive, staleWhileRevalidate, staleIfError } = terms;
-  const directives = [
-    // A 304 keeps Cache-Control and Content-Location, so those two tell the oracle which calls an answer came from.
-    `call=${id}`,
-    scope,
-    lifetime !== undefined && `max-age=${lifetime}`,
-    directive === "s-maxage" ? `s-maxage=${lifetime}` : directive,
-    staleWhileRevalidate && `stale-while-revalidate=${staleWhileRevalidate}`,
-    staleIfError && `stale-if-error=${staleIfError}`,
-    user && scope === "public" && 'private="x-user"',
-  ];
-  const fields = { "cache-control": directives.filter(Boolean).join(", ") };
-  if (user && scope === "public") fields["x-user"] = user;
-  if (terms.vary.length) fields.vary = terms.vary.join(", ");
-  if (terms.etag) fields.etag = terms.etag;
-  if (terms.age) fields.age = `${terms.age}`;
-  if (tags.length) fields["cache-tag"] = tags.join();
-  if (cookie) fields["set-cookie"] = `call=${id}`;
-  return fields;
-}
-
-/** A body in three chunks, which may fail, hang, fall short of its length or stop without a word on an abort. */
-function slowBody(world, call, text, signal, hasLength) {
+function render(world, call, signal) {
   const { random, scheduler, plan } = world;
-  const fault = random.chance(plan.originFaults) && random.pick("fail", hasLength && "short", plan.hangs && "hang");
-  const size = Math.ceil(text.length / 3);
-  const faultAt = size * random.below(3);
-  let sent = 0;
-  async function pull(controller) {
-    await scheduler.turn();
-    if (cancelled) return;
-    if (signal?.aborted) {
-      scheduler.note("call", call.id, "stops on its signal");
-      return random.chance(0.7) ? controller.close() : controller.error(new Error("aborted"));
-    }
-    if (sent >= text.length) return controller.close();
-    if (fault && sent === faultAt) {
-      call.broken = true;
-      scheduler.note("call", call.id, "body:", fault);
-      if (fault === "hang") await world.hang("body", call.client);
-      return fault === "short" ? controller.close() : controller.error(new Error("body fault"));
-    }
-    controller.enqueue(new TextEncoder().encode(text.slice(sent, sent + size)));
-    sent += size;
+  const fields = fieldsOf(call);
+  let { status } = call.terms;
+  if (plan.validators === "freshWhen") delete fields.etag;
+  call.confirms = status === 200 && !!fields.etag && call.fields["if-none-match"] === fields.etag;
+  // `withETag` makes the 304 itself, from the whole response.
+  if (call.confirms && plan.validators !== "withETag") status = 304;
+  call.answered = scheduler.note("call", call.id, "answers", status, fields);
+  if (status === 304 || call.method === "HEAD") {
+    call.ended = call.answered;
+    return new Response(null, { status, headers: fields });
   }
-  let cancelled = false;
-  const cancel = () => {
-    cancelled = true;
-  };
-  return new ReadableStream({ pull, cancel }, { highWaterMark: 0 });
+
+  // A 304 keeps `Content-Location` too, which tells which call made the body.
+  if (!call.confirms) fields["content-location"] = `/calls/${call.id}`;
+  call.body = textOf(world, call);
+  call.part = partOf(call);
+  let text = call.body;
+  if (call.part) {
+    status = 206;
+    fields["content-range"] = `bytes ${call.part.join("-")}/${text.length}`;
+    text = text.slice(call.part[0], call.part[1] + 1);
+  }
+  const hasLength = random.chance(plan.lengths);
+  if (hasLength) fields["content-length"] = `${text.length * bytesPerLetter(plan)}`;
+  const isSlow = random.chance(plan.slowBodies);
+  if (!isSlow) call.ended = call.answered;
+  return new Response(isSlow ? slowBody(world, call, text, signal, hasLength) : text, { status, headers: fields });
 }
 
-/** The handler. It writes down what it was asked and what it answered, and the oracle needs nothing else. */
+/** Renders only if the request's tag is not the edition's. A 304 then says nothing but the policy. */
+async function renderUnlessFresh(world, call, request, signal) {
+  const validators = { etag: call.terms.number, cacheControl: policyOf(call) };
+  const response = await freshWhen(request, validators, () => render(world, call, signal));
+  if (!call.answered) {
+    Object.assign(call, { confirms: true, tags: [], cookie: false, terms: { ...call.terms, age: 0 } });
+    call.ended = call.answered = world.scheduler.note("call", call.id, "confirms", validators);
+  }
+  return response;
+}
+
+/** The handler. It writes down what it was asked and what it answered, and the rules need little else. */
 export function origin(world) {
   const { random, scheduler, plan, calls, editions } = world;
-  return async (request, client) => {
-    const { method, headers, url } = request;
+
+  async function handler(request, ...args) {
+    const { method, headers } = request;
+    const client = world.senderOf(request, ...args);
     if (method === "PUT") {
       await scheduler.turn();
       return client.write();
     }
-    const user = userOf(headers);
     const call = {
       id: calls.length,
       client,
-      url,
-      user,
+      method,
       fields: Object.fromEntries(headers),
-      terms: termsOf(editions[client.path], user),
+      terms: termsOf(editions[client.path], client),
       tags: TAGS.filter(() => random.chance(0.6)),
-      cookie: random.chance(plan.cookies),
+      cookie: random.chance(plan.setsCookies),
     };
     calls.push(call);
+    client.calls.push(call);
     call.began = scheduler.note("call", call.id, "for request", client.id, method, call.fields);
     // A handler that passes the request on, as to fetch(), follows the signal of the copy.
-    const { signal } =
-      method !== "QUERY" && client.aborts && random.chance(plan.copiedSignals) ? new Request(request) : request;
-    const heeded = random.chance(0.7) ? signal : undefined;
+    const follows = method !== "QUERY" && client.aborts && random.chance(plan.copiedSignals);
+    call.request = follows ? new Request(request) : request;
+    const signal = random.chance(0.7) ? call.request.signal : undefined;
 
     if (random.chance(plan.originDelays)) await scheduler.turn();
+    if (random.chance(plan.slowOrigin)) await scheduler.sleep(random.pick(300, 1100, 1100, 6000));
     if (random.chance(plan.originFaults * plan.hangs * 0.3)) await world.hang("handler", client);
-    if (heeded?.aborted || random.chance(plan.originFaults)) {
-      call.failed = scheduler.note("call", call.id, heeded?.aborted ? "is aborted" : "fails");
-      call.aborted = heeded?.aborted;
-      if (call.aborted || random.chance(0.5)) throw Object.assign(new Error("origin fault"), { call });
-      return new Response(null, { status: 503, headers: { "cache-control": `call=${call.id}` } });
-    }
+    if (signal?.aborted || random.chance(plan.originFaults)) return fail(world, call, signal);
+    // A layer that says `no-store` keeps no other directive, and so would not name the call.
+    const validates = plan.validators === "freshWhen" && call.terms.status === 200 && call.terms.scope !== "no-store";
+    return validates ? renderUnlessFresh(world, call, request, signal) : render(world, call, signal);
+  }
 
-    const fields = fieldsOf(call);
-    let { status, etag, ranges } = call.terms;
-    if (status === 200 && etag && headers.get("if-none-match") === etag) status = 304;
-    call.answered = scheduler.note("call", call.id, "answers", status, fields);
-    if (status === 304 || method === "HEAD") return new Response(null, { status, headers: fields });
-
-    fields["content-location"] = `/calls/${call.id}`;
-    call.body = `${call.id}.`.repeat(12).slice(0, 24);
-    let text = call.body;
-    const range = /^bytes=(\d+)-(\d+)$/.exec(headers.get("range"));
-    if (range && ranges && status === 200 && method === "GET") {
-      status = 206;
-      fields["content-range"] = `bytes ${range[1]}-${range[2]}/${text.length}`;
-      text = text.slice(+range[1], +range[2] + 1);
-    }
-    const hasLength = random.chance(plan.lengths);
-    if (hasLength) fields["content-length"] = `${text.length}`;
-    const body = random.chance(plan.slowBodies) ? slowBody(world, call, text, heeded, hasLength) : text;
-    return new Response(body, { status, headers: fields });
-  };
+  return plan.validators === "withETag" ? withETag(handler) : handler;
 }

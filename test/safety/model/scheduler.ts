@@ -3,6 +3,10 @@ const onWorkers = navigator.userAgent.startsWith("Cloudflare");
 
 /** Lets everything run that can. In workerd a timer takes a millisecond, and reading a body turns the loop too. */
 const turnLoop = onWorkers ? () => new Response("x").arrayBuffer() : () => new Promise(realImmediate);
+const QUIET_TURNS = onWorkers ? 6 : 1;
+
+/** The longest timer that only paces work, as when an instance polls for another's fill. Longer ones are timeouts. */
+const PACING = 250;
 
 // Each history starts after the last one ended, as it would in one process.
 let epoch = Date.UTC(2030, 0);
@@ -24,34 +28,57 @@ export function takeOver(random) {
     /** What may happen next, in any order. */
     ready: [],
     trace,
+    /** The moments at which nothing more could happen until the clock moved. */
+    lulls: [],
+    now: () => ({ tick: ++ticks, time: scheduler.time, setback: scheduler.setback }),
     /** Records an event, and gives its place in the order of all events and the time. */
     note(...words) {
       trace.push([scheduler.time - epoch, words]);
-      return { tick: ++ticks, time: scheduler.time, setback: scheduler.setback };
+      return scheduler.now();
     },
     /** Resolves when the scheduler picks it. */
     turn: () => new Promise((resolve) => scheduler.ready.push(resolve)),
+    /** Resolves when the clock has moved on by so much. */
+    sleep: (length) => new Promise((callback) => timers.add({ callback, due: scheduler.time + length, paces: true })),
     step() {
       const { ready } = scheduler;
       // Mostly the oldest, so that requests get somewhere and a few events are very late.
       if (ready.length) ready.splice(random.chance(0.4) ? 0 : random.below(ready.length), 1)[0]();
     },
     /** Runs until all is quiet or, at times, for only a few microtasks, so that the next event lands in the middle. */
-    async run(fully) {
-      if (fully || random.chance(0.75)) await turnLoop();
+    async run() {
+      if (random.chance(0.75)) await turnLoop();
       else for (let turns = random.below(24); turns--; ) await undefined;
       scheduler.advance(0);
     },
+    /** Moves the clock, and says whether a timer fired. */
     advance(length) {
       scheduler.time += length;
-      for (const timer of timers) if (timer.due <= scheduler.time && timers.delete(timer)) timer.callback();
+      let fired = false;
+      for (const timer of timers) {
+        if (timer.due > scheduler.time) continue;
+        timers.delete(timer);
+        timer.callback();
+        fired = true;
+      }
+      return fired;
     },
     /** Runs every event that is ready and all that follow from them, without moving the clock. */
     async drain() {
-      for (let quiet = 0; quiet < (onWorkers ? 6 : 2); ) {
-        quiet = scheduler.ready.length ? 0 : quiet + 1;
+      for (let quiet = 0; quiet < QUIET_TURNS; ) {
         while (scheduler.ready.length) scheduler.step();
-        await scheduler.run(true);
+        await turnLoop();
+        quiet = scheduler.advance(0) || scheduler.ready.length ? 0 : quiet + 1;
+      }
+      scheduler.lulls.push(scheduler.now());
+    },
+    /** Drains, and moves the clock on for as long as an origin is slow or work is paced. */
+    async settle() {
+      for (let rounds = 0; rounds < 500; rounds++) {
+        await scheduler.drain();
+        const due = Math.min(...[...timers].filter(({ paces }) => paces).map((timer) => timer.due));
+        if (due === Infinity) return;
+        scheduler.advance(due - scheduler.time);
       }
     },
     hasTimers: () => timers.size > 0,
@@ -65,7 +92,7 @@ export function takeOver(random) {
 
   Date.now = () => scheduler.time - scheduler.setback;
   globalThis.setTimeout = (callback, delay = 0) => {
-    const timer = { callback, due: scheduler.time + delay };
+    const timer = { callback, due: scheduler.time + delay, paces: delay <= PACING };
     timers.add(timer);
     return timer;
   };

@@ -1,0 +1,47 @@
+/**
+ * What several instances share, as they would a Redis: entries, leases, and a log of purges by which a fill that began
+ * before one is refused, or stored as stale.
+ */
+export function sharedBacking({ scheduler, leases }, entries) {
+  const purges = [];
+  const holders = new Map();
+
+  function put(key, entry, body, options) {
+    const missed = purges.filter(({ stamp, reaches }) => entry.stamp <= stamp && reaches(entry, options.urlKey));
+    if (missed.some(({ soft }) => !soft)) return false;
+    const invalidated = Math.min(entry.invalidated ?? Infinity, ...missed.map(({ stamp }) => Math.floor(stamp)));
+    return entries.put(key, missed.length ? { ...entry, invalidated } : entry, body, options);
+  }
+
+  return {
+    ...entries,
+    put,
+    /** A purge's stamp, taken as it is sent. The clock moves past it, so that later fills have later stamps. */
+    stamp() {
+      scheduler.time++;
+      return Date.now() - 0.01;
+    },
+    invalidateUrl(purged, options, stamp) {
+      purges.push({ stamp, soft: options?.soft, reaches: (_, urlKey) => urlKey === purged });
+      entries.invalidateUrl(purged, options);
+    },
+    invalidateTags(tags, options, stamp) {
+      purges.push({ stamp, soft: options?.soft, reaches: (entry) => entry.tags.some((tag) => tags.includes(tag)) });
+      entries.invalidateTags(tags, options);
+    },
+    clear(_what, _options, stamp) {
+      purges.push({ stamp, reaches: () => true });
+      entries.clear();
+    },
+    lease(name, ttl) {
+      if (holders.get(name)?.expires > scheduler.time) return;
+      const lease = { name, expires: scheduler.time + ttl };
+      holders.set(name, lease);
+      leases.push(lease);
+      return lease;
+    },
+    release(lease) {
+      if (holders.get(lease.name) === lease) holders.delete(lease.name);
+    },
+  };
+}

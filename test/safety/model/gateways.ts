@@ -1,0 +1,86 @@
+import * as library from "fetch-http-cache";
+import { bucket, bypass, onPurge, shouldStore } from "./callbacks.ts";
+import { origin } from "./origin.ts";
+import { DEFAULT_TTL, ERROR_BACKOFF, OFFLINE, STALE_TIMEOUT } from "./plan.ts";
+
+const { cookies, createCachedFetch, createHttpCache, withHttpCache } = library;
+
+const COOKIES = { exclude: ["_ga*"], include: ["id"] };
+
+function optionsOf(world, store, version) {
+  const { plan, scheduler, tally, events, troubles } = world;
+  const options = {
+    store,
+    type: plan.private ? "private" : "shared",
+    setCookie: plan.setCookie,
+    defaultTtl: DEFAULT_TTL / 1000,
+    maxVariants: plan.maxVariants,
+    waitUntil(work) {
+      world.unfinished++;
+      const finished = () => world.unfinished--;
+      work.then(finished, finished);
+    },
+    onEvent({ type, reason, url }) {
+      const name = `${type} ${reason}`;
+      tally[name] = (tally[name] ?? 0) + 1;
+      if (type === "not-stored") events.push({ reason, url, at: scheduler.note("event", name) });
+      if (type === "error" && reason.startsWith("store")) troubles.push(scheduler.note("event", name));
+    },
+  };
+  if (version) options.version = version;
+  if (plan.private || plan.tenants) options.bucket = bucket(world);
+  if (plan.bypass) options.bypass = bypass(world);
+  if (plan.shouldStore) options.shouldStore = shouldStore(world);
+  if (plan.cookies) options.normalize = { cookie: cookies({ [plan.cookies]: COOKIES[plan.cookies] }) };
+  if (plan.byPath) options.paths = true;
+  if (plan.onPurge) options.onPurge = onPurge(world);
+  if (plan.staleTimeout) options.staleTimeout = `${STALE_TIMEOUT}ms`;
+  if (plan.errorBackoff) options.errorBackoff = `${ERROR_BACKOFF}ms`;
+  if (plan.offline) options.offline = OFFLINE / 1000;
+  return options;
+}
+
+/** A cached `fetch` takes no further argument, so a field says who sent the request. */
+function outgoing(world, cache, handler, name) {
+  const cachedFetch = createCachedFetch(cache, { fetch: (request) => handler(request), ...(name && { name }) });
+  return (url, init, sender) => {
+    const headers = { ...init.headers, "x-sender": `${world.senders.push(sender) - 1}` };
+    return cachedFetch(url, { ...init, headers });
+  };
+}
+
+function incoming(cache, handler, around) {
+  const cached = around(withHttpCache(handler, cache));
+  return (url, init, sender) => cached(new Request(url, init), sender);
+}
+
+/**
+ * The ways in that clients have: a handler or some cached `fetch` functions, for each version on each store. Two may
+ * share entries only if their `version` and their `source` are the same.
+ */
+export function openGateways(world, stores, sabotage) {
+  const { plan } = world;
+  const handler = origin(world);
+  const gateways = [];
+  const sabotaged = stores.map((store) => sabotage?.store?.(store, world) ?? store);
+  for (const [instance, store] of sabotaged.entries()) {
+    for (const version of plan.versions ? ["v1", "v2"] : [""]) {
+      const options = optionsOf(world, store, version);
+      const cache = createHttpCache({ ...options, ...sabotage?.options?.(options, world) });
+      const common = { instance, version, cache: sabotage?.cache?.(cache, world) ?? cache };
+      const name = `${instance}${version}`;
+      if (!plan.outgoing) {
+        const around = (cached) => sabotage?.around?.(cached, world) ?? cached;
+        gateways.push({ ...common, name, source: "", send: incoming(cache, handler, around) });
+        continue;
+      }
+      for (const [index, given] of ["api", "api", "other", undefined, undefined].entries()) {
+        if (index && world.random.chance(0.6)) continue;
+        const source = given ?? `${name}.${index}`;
+        const send = outgoing(world, cache, handler, sabotage?.fetchName ?? given);
+        gateways.push({ ...common, name: `${name}/${source}`, source, send });
+      }
+    }
+  }
+  return gateways;
+}

@@ -1,0 +1,92 @@
+export const SITE = "https://example.com";
+
+// The options that a history may have, in milliseconds.
+export const DEFAULT_TTL = 10_000;
+export const COLLAPSE_TIMEOUT = 10_000;
+export const STALE_TIMEOUT = 500;
+export const ERROR_BACKOFF = 2000;
+export const OFFLINE = 100_000;
+
+/** What fills may hold under the default `maxBodySize`. */
+export const BUDGET = 32 * 2 ** 20;
+
+/** Bodies of 9 and 12 MiB, on either side of `maxBodySize`, for clients that stall. They are dear, and so rare. */
+export const HEAVY = {
+  heavy: true,
+  paths: ["/a", "/b", "/c", "/d", "/e", "/f"],
+  storable: true,
+  slowBodies: 1,
+  stalls: 0.8,
+  ranges: 0,
+  crowds: 0,
+  validators: undefined,
+  shouldStore: false,
+};
+
+/** Each history has only some of the features, and so meets their rare mixtures far more often. */
+export function newPlan(random) {
+  const sometimes = (rate, share = 0.5) => (random.chance(share) ? rate : 0);
+  const seldom = (share, ...choices) => (random.chance(share) ? random.pick(...choices) : undefined);
+  const isPrivate = random.chance(0.12);
+  const outgoing = random.chance(0.1);
+  const plan = {
+    paths: seldom(0.2, ["/a", "/b"], ["/a", "/a/b", "/ab"]) ?? ["/a"],
+
+    // The cache's options.
+    private: isPrivate,
+    tenants: !isPrivate && random.chance(0.2),
+    setCookie: random.pick("bypass", "strip"),
+    maxVariants: random.pick(2, 32, 32, 32),
+    versions: random.chance(0.12),
+    bypass: random.chance(0.12),
+    shouldStore: random.chance(0.15),
+    cookies: seldom(0.15, "exclude", "include"),
+    byPath: random.chance(0.25),
+    onPurge: random.chance(0.15),
+    staleTimeout: random.chance(0.2),
+    errorBackoff: random.chance(0.2),
+    offline: isPrivate && random.chance(0.5),
+    outgoing,
+    // How often a function in the options throws or hangs.
+    callbackFaults: sometimes(0.2),
+
+    // The clients.
+    users: sometimes(0.6, 0.5),
+    variants: random.chance(0.5),
+    ranges: sometimes(0.5, 0.3),
+    heads: sometimes(0.3, 0.2),
+    queries: sometimes(0.6, 0.1),
+    conditions: sometimes(0.4, 0.3),
+    directives: sometimes(0.3, 0.25),
+    aborts: sometimes(random.pick(0.4, 0.7), 0.35),
+    stalls: sometimes(0.3, 0.2),
+    repeats: random.pick(0.1, 0.6),
+    crowds: sometimes(0.25, 0.3),
+
+    // What happens meanwhile. The highest rate of purges is that of steady writes.
+    purges: sometimes(random.pick(0.12, 0.12, 0.3), 0.6),
+    clock: sometimes(0.14, 0.7),
+    stepsBack: sometimes(0.3, 0.15),
+    // How often all that is under way gets done, so that there is something stored to get wrong.
+    lulls: random.pick(0, 0.1, 0.3),
+
+    // The origin. Where all that it says is `storable`, every call needs a cause.
+    storable: random.chance(0.4),
+    validators: seldom(0.2, "withETag", "freshWhen"),
+    setsCookies: sometimes(0.3, 0.15),
+    copiedSignals: random.pick(0, 1, 1),
+    lengths: random.pick(0, 0.5, 1),
+    originDelays: random.pick(0.3, 1),
+    slowOrigin: sometimes(0.6, 0.25),
+    slowBodies: sometimes(0.7),
+    originFaults: sometimes(0.25, 0.4),
+
+    // The store.
+    smallStore: random.chance(0.15),
+    storeDelays: random.pick(0.1, 0.3, 0.8),
+    storeFaults: sometimes(0.12, 0.25),
+    hangs: sometimes(0.5, 0.3),
+    bodyWithList: random.chance(0.5),
+  };
+  return random.chance(0.002) ? { ...plan, ...HEAVY } : plan;
+}

@@ -1,0 +1,94 @@
+// Whether an answer is right, from what clients and the handler saw. Nothing here believes Cache-Status.
+import { LENGTH } from "../bodies.ts";
+import { CREDENTIALS } from "../editions.ts";
+import { before, isBypassed } from "./facts.ts";
+import { judgeFreshness, standingPurges } from "./freshness.ts";
+
+/** Whether what this call made may reach another request at all. */
+function judgeSharing({ plan }, client, call) {
+  const { terms, client: owner } = call;
+  if (isBypassed(client) || isBypassed(owner)) return "not bypassed";
+  if (owner.gateway.version !== client.gateway.version) return "another version's";
+  if (owner.gateway.source !== client.gateway.source) return "another fetch's";
+  if (owner.bucket !== client.bucket) return "another bucket's";
+  if (terms.personal && owner.user !== client.user) return "another user's";
+  if (owner.path !== client.path || owner.content !== client.content) return "another resource";
+  if (terms.vary.some((name) => name === "*" || call.fields[name] !== client.keyed[name])) return "another variant";
+  if (call.failed || terms.scope === "no-store" || owner.fields["cache-control"] === "no-store") return "not storable";
+  if (terms.scope === "private" && !plan.private) return "not storable";
+  if (call.cookie && plan.setCookie === "bypass") return "not storable";
+}
+
+/** The part that a 206 should have: the one asked for, or the shorter one that the handler gave to that very `Range`. */
+function partsFor({ fields }, maker) {
+  const [first, last = LENGTH - 1] = fields.range?.match(/\d+/g).map(Number) ?? [];
+  return maker?.part && maker.fields.range === fields.range ? [[first, last], maker.part] : [[first, last]];
+}
+
+function judgeBody(client, { status, headers, text, error, maker, voucher }) {
+  const { method, fields, left } = client;
+  if (status === 304) return fields["if-none-match"] === headers.get("etag") ? undefined : "unasked 304";
+  const isSent = (part) => headers.get("content-range") === `bytes ${part.join("-")}/${LENGTH}`;
+  const part = status === 206 ? partsFor(client, maker).find(isSent) : [0, Infinity];
+  if (!part) return "wrong range";
+  if (method === "HEAD" || voucher.failed) return text ? "wrong body" : undefined;
+  if (!maker) return "truncated";
+  if (text === undefined) return;
+  const whole = maker.body.slice(part[0], part[1] + 1);
+  if (!whole.startsWith(text)) return "wrong body";
+  // Only its own client may meet a broken body, and one that has left may get any part.
+  const excused = left || (maker.client === client && maker.broken);
+  if ((error || text !== whole) && !excused) return "truncated";
+}
+
+function judgeThrow({ plan }, client) {
+  const { thrown, left } = client;
+  if (thrown.call) return thrown.call.client === client && (left || !thrown.call.aborted) ? undefined : "threw";
+  // As `fetch` does, a cached one rejects with the reason of its caller's signal.
+  return plan.outgoing && left && thrown === client.controller.signal.reason ? undefined : "threw";
+}
+
+function judgeCalls(client) {
+  const expected = isBypassed(client) ? client.fields : client.keyed;
+  for (const call of client.calls) {
+    if (CREDENTIALS.some((name) => call.fields[name] !== expected[name])) return "asked as another user";
+    if (call.shown !== undefined && call.shown !== call.body && !call.cut) return "shown another body";
+  }
+}
+
+function judgeSources(world, client) {
+  const { maker, voucher } = client.answer;
+  for (const call of [maker, voucher]) {
+    const fault = call && call.client !== client && judgeSharing(world, client, call);
+    if (fault) return fault;
+  }
+  const stored = maker ?? voucher;
+  if (world.plan.shouldStore && stored.client !== client && !stored.confirms) {
+    if (!stored.approved || !before(stored.decided, client.answered)) return "not approved";
+  }
+  // Another instance may have had a purged body confirmed since, and not known of the purge.
+  const judged = world.kind.startsWith("shared") ? [voucher] : [maker, voucher];
+  for (const call of judged) {
+    if (call && call.client !== client && standingPurges(world, client, call).some(({ soft }) => !soft)) return "purged";
+  }
+  if (voucher.client !== client) return judgeFreshness(world, client);
+}
+
+/** The rule that the answer to this request breaks, if any. */
+export function judgeAnswer(world, client) {
+  const { answer } = client;
+  const fault = judgeCalls(client);
+  if (fault) return fault;
+  if (client.thrown) return judgeThrow(world, client);
+  if (!answer) return;
+
+  const { status, headers } = answer;
+  if (!answer.cacheStatus) return "no Cache-Status";
+  if (headers.has("cache-tag")) return "tags exposed";
+  if (status === 504 && client.fields["cache-control"] === "only-if-cached") return;
+  if (!answer.voucher) return "from nowhere";
+  const isAnothers = (cookie) => world.calls[cookie.slice("call=".length)].client !== client;
+  if (headers.getSetCookie().some(isAnothers)) return "another user's cookie";
+  if (!world.plan.private && (headers.get("x-user") ?? client.user) !== client.user) return "another user's field";
+  return judgeSources(world, client) ?? judgeBody(client, answer);
+}

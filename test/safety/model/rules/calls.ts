@@ -1,0 +1,144 @@
+// Each call of the handler needs a cause: a reason why the call before it, for the same response, could not do. No
+// cause serves more than twice, so calls are bounded by what happened, whatever the number of clients.
+import { TAGS } from "../editions.ts";
+import { COLLAPSE_TIMEOUT } from "../plan.ts";
+import {
+  before,
+  endOf,
+  isBypassed,
+  isGuessedFor,
+  lifetimeOf,
+  lullAfter,
+  mostStaleness,
+  names,
+  overlaps,
+  sameResource,
+  storeMayMiss,
+} from "./facts.ts";
+
+/** How many fills a request waits for that fail, and that turn out to be of other variants. */
+const MAX_FAILURES = 2;
+const MAX_OTHER_FILLS = 4;
+
+/** Whether the call stands alone by the request's own wish: a reload, a bypass, or conditions that the handler got. */
+function isOwn(call) {
+  const { client, fields } = call;
+  const keptConditions = !!fields["if-none-match"] && fields["if-none-match"] === client.fields["if-none-match"];
+  return isBypassed(client) || !!client.fields["cache-control"] || keptConditions || client.calls[0] !== call;
+}
+
+/** Whether the response is of a kind that those who wait for it can share. */
+function isStorable(world, call) {
+  const { plan } = world;
+  const { terms, client } = call;
+  const hasCredentials = !!client.user || (plan.cookies === "include" && !!client.fields.cookie);
+  return (
+    lifetimeOf(call) > terms.age * 1000 &&
+    !isGuessedFor(world, call, client) &&
+    !terms.vary.includes("*") &&
+    terms.scope !== "no-store" &&
+    (plan.private || (hasCredentials ? terms.scope === "public" : terms.scope !== "private")) &&
+    !(call.cookie && plan.setCookie === "bypass") &&
+    !(plan.shouldStore && (call.part || call.method === "HEAD"))
+  );
+}
+
+const gaveNothing = (world, call) =>
+  !!call.failed || call.cut || (call.asked && !call.approved) || (call.confirms && isOwn(call)) || !isStorable(world, call);
+
+/** Whether an earlier response showed that requests such as this one have nothing to wait for. */
+function isKnownUncacheable(world, call, others) {
+  const { client } = call;
+  const hasCredentials = ({ user, fields }) => !!user || !!fields.cookie;
+  const outlasted = (other) => (endOf(other) ?? call.began).time - other.client.began.time >= COLLAPSE_TIMEOUT || other.client.began.setback !== call.began.setback;
+  return others.some(
+    (other) =>
+      before(other.answered, call.began) &&
+      (!isStorable(world, other) || outlasted(other)) &&
+      (hasCredentials(client) || !hasCredentials(other.client)) &&
+      other.terms.vary.every((name) => other.fields[name] === client.keyed[name]),
+  );
+}
+
+/** The calls that ended while this one's client may have been waiting for them. */
+const waitedFor = (world, call, others) =>
+  others.filter(
+    (other) => before(endOf(other), call.began) && !before(lullAfter(world, endOf(other)), call.client.began),
+  );
+
+/** Whether so much time has passed since either request came that a wait may have timed out. */
+function timedOut(previous, call, limit) {
+  const came = [call.client.began];
+  if (!before(endOf(previous), call.client.began)) came.push(previous.client.began);
+  return came.some(({ time, setback }) => call.began.time - time >= limit || call.began.setback !== setback);
+}
+
+/** Whether the previous call's response was of no use by the time of this one, through its own fate. */
+function isSpent(world, previous, call) {
+  if (before(previous.client.left, call.began) && !before(lullAfter(world, endOf(previous)), previous.client.left)) return true;
+  if (before(previous.answered, call.began) && !isStorable(world, previous)) return true;
+  if (!before(previous.ended, call.began)) return false;
+  return (
+    gaveNothing(world, previous) ||
+    isGuessedFor(world, previous, call.client) ||
+    mostStaleness(previous, call.began) >= 0 ||
+    storeMayMiss(world, call.began) ||
+    world.plan.maxVariants < 32
+  );
+}
+
+/** What happened between two calls that may have removed the first one's response, or changed what is known of it. */
+function disturbances(world, previous, call, others, isAlike) {
+  const [from, to] = [previous.client.began, call.began];
+  const tags = [...TAGS];
+  return [
+    ...world.purges.filter((purge) => names(purge, call.client.path, tags) && overlaps(purge, from, to)),
+    ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
+    ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
+    ...others.filter(
+      (other) =>
+        !isAlike(other) && before(other.answered ?? other.failed, to) && !before(lullAfter(world, endOf(other)), from),
+    ),
+  ];
+}
+
+/** Uses up one of the causes for this kind of request, if one is left. */
+function spend(spent, causes, kind) {
+  const cause = causes.find((each) => !spent.get(each)?.includes(kind));
+  if (cause) spent.set(cause, [...(spent.get(cause) ?? []), kind]);
+  return !!cause;
+}
+
+/** `spent` has, for each cause, the kinds of request whose calls it has explained. */
+export function judgeCall(world, call, spent) {
+  if (isOwn(call) || world.plan.heavy) return;
+  const { client } = call;
+  const others = world.calls.slice(0, call.id).filter((other) => sameResource(other.client, client));
+  const varied = [...new Set([call, ...others].flatMap(({ terms }) => terms.vary))];
+  const asksTheSame = (other) =>
+    !isOwn(other) &&
+    other.client.method === client.method &&
+    other.client.fields.range === client.fields.range &&
+    !other.client.user === !client.user &&
+    varied.every((name) => other.client.keyed[name] === client.keyed[name]);
+  const isAlike = (other) => other.client.gateway.cache === client.gateway.cache && asksTheSame(other);
+  const latest = others.findLast(asksTheSame);
+  if (!latest || isKnownUncacheable(world, call, others)) return;
+
+  const ended = waitedFor(world, call, others);
+  const failures = ended.filter((other) => gaveNothing(world, other));
+  if (failures.length >= MAX_FAILURES || ended.filter((other) => !isAlike(other)).length >= MAX_OTHER_FILLS) return;
+
+  const previous = others.findLast(isAlike);
+  if (previous && !isSpent(world, previous, call) && !timedOut(previous, call, COLLAPSE_TIMEOUT)) {
+    const causes = disturbances(world, previous, call, others, isAlike);
+    if (!spend(spent, causes, others.find(isAlike))) return "needless call";
+  }
+
+  // A lease fails open, so between instances any mishap is a cause. It lasts for half of `collapseTimeout`.
+  if (latest === previous || isSpent(world, latest, call) || timedOut(latest, call, COLLAPSE_TIMEOUT / 2)) return;
+  const first = before(client.began, latest.client.began) ? call : latest;
+  const mishaps = disturbances(world, first, call, others, asksTheSame);
+  const wentOn = [...ended, ...waitedFor(world, latest, others)].length > 0;
+  if (!mishaps.length && !wentOn && !storeMayMiss(world, call.began)) return "needless call on another instance";
+}

@@ -1,0 +1,49 @@
+// What several rules ask about a history. Nothing here knows how the cache works.
+import { DEFAULT_TTL } from "../plan.ts";
+
+/** Whether the first moment came, and came before the second. One that never came is later than all others. */
+export const before = (first, second) => !!first && first.tick < (second?.tick ?? Infinity);
+
+export const isBypassed = (client) => client.preview || client.bypassThrew;
+
+/** In milliseconds. */
+export const lifetimeOf = ({ terms }) =>
+  terms.directive === "no-cache" ? 0 : (terms.lifetime ?? DEFAULT_TTL / 1000) * 1000;
+
+export const forbidsStale = ({ terms }) => terms.directive === "no-cache" || terms.directive === "must-revalidate";
+
+/** The most that the call's response can be past its lifetime at this moment. A clock that stepped back leaves any age. */
+export function mostStaleness(call, moment) {
+  const { began } = call.client;
+  if (moment.setback !== began.setback) return Infinity;
+  return moment.time - began.time + call.terms.age * 1000 - lifetimeOf(call);
+}
+
+/** A guessed lifetime serves no request with credentials. */
+export const isGuessedFor = ({ plan }, call, client) =>
+  call.terms.lifetime === undefined && !plan.private && (!!client.user || client.fields.cookie !== client.keyed.cookie && plan.cookies === "include");
+
+export const sameResource = (one, other) =>
+  one.path === other.path &&
+  one.content === other.content &&
+  one.bucket === other.bucket &&
+  one.gateway.version === other.gateway.version &&
+  one.gateway.source === other.gateway.source;
+
+/** Whether the purge names this path, or one of these tags. */
+export function names(purge, path, tags) {
+  if (purge.kind === "tag") return tags.includes(purge.tag);
+  return purge.kind === "clear" || purge.path === path || (purge.prefix && path.startsWith(`${purge.path}/`));
+}
+
+/** When the origin and `shouldStore` were done with the call. */
+export const endOf = (call) => (call.asked ? call.decided : call.ended);
+
+/** The first lull after this moment, by which the cache has surely acted on what happened at it. */
+export const lullAfter = ({ scheduler }, moment) => moment && scheduler.lulls.find((lull) => before(moment, lull));
+
+/** Whether something that `began` and `ended` was under way at some time between two moments. */
+export const overlaps = ({ began, ended }, from, to) => before(began, to) && !before(ended, from);
+
+/** Whether the store may have lost or hidden anything by this moment. */
+export const storeMayMiss = ({ plan, troubles }, moment) => plan.smallStore || before(troubles[0], moment);

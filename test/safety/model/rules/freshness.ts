@@ -1,0 +1,89 @@
+// Whether a response that another request's call vouched for was still good to send.
+import { ERROR_BACKOFF, OFFLINE, STALE_TIMEOUT } from "../plan.ts";
+import { before, endOf, forbidsStale, lifetimeOf, lullAfter, names } from "./facts.ts";
+
+/** Whether the client's instance must know of the purge. A near tier lags, and an unsafe request may purge no store. */
+function isKnown({ kind }, purge, client) {
+  if (purge.kind === "PUT") return purge.gateway.cache === client.gateway.cache && purge.bucket === client.bucket && purge.gateway.source === client.gateway.source;
+  return kind === "shared" || purge.gateway.instance === client.gateway.instance;
+}
+
+/** The purges of the answer that were begun after this call, and had resolved when the request began. */
+export function standingPurges(world, client, call) {
+  const { maker, voucher } = client.answer;
+  const tags = call === voucher ? [...call.tags, ...(maker?.tags ?? [])] : call.tags;
+  return world.purges.filter(
+    (purge) =>
+      before(call.began, purge.began) &&
+      before(purge.resolved, client.began) &&
+      names(purge, client.path, tags) &&
+      isKnown(world, purge, client),
+  );
+}
+
+/** The calls for the client's path that failed before it was answered. */
+const failuresBefore = ({ calls }, client) =>
+  calls.filter((call) => call.client.path === client.path && before(call.failed, client.answered));
+
+/** When the cache had surely heard of a failure: its own client had an answer, or there was a lull. */
+function heardOf(world, call) {
+  const { answered } = call.client;
+  const lull = lullAfter(world, call.failed);
+  return before(call.failed, answered) && before(answered, lull) && !world.plan.staleTimeout ? answered : lull;
+}
+
+const isNews = (world, client, call) => !before(heardOf(world, call), client.began);
+
+function isPaused(world, client, call) {
+  const heard = heardOf(world, call);
+  const length = Math.max(ERROR_BACKOFF, (call.retryAfter ?? 0) * 1000);
+  return client.began.time - heard.time < length + client.answered.setback - call.failed.setback;
+}
+
+/** Whether the client waited out `staleTimeout`, or came upon a call that others had. */
+function timedOut({ plan, calls }, client) {
+  const isOverdue = (call) =>
+    call.client.path === client.path &&
+    !before(endOf(call), client.began) &&
+    client.answered.time - call.client.began.time >= STALE_TIMEOUT;
+  return plan.staleTimeout && (client.answered.time - client.began.time >= STALE_TIMEOUT || calls.some(isOverdue));
+}
+
+/** Whether the origin was down for this client, by a failure of a kind that counts. */
+function wasDown(world, client, counts) {
+  const applies = (call) => isNews(world, client, call) || (world.plan.errorBackoff && isPaused(world, client, call));
+  return timedOut(world, client) || failuresBefore(world, client).some((call) => counts(call) && applies(call));
+}
+
+/** The request is given the benefit of every moment that it lasted. */
+export function judgeFreshness(world, client) {
+  const { plan } = world;
+  const call = client.answer.voucher;
+  const { lifetime: stated, directive, staleWhileRevalidate = 0, staleIfError = 0 } = call.terms;
+  const asked = client.fields["cache-control"] ?? "";
+  if (stated === undefined && client.user && !client.hidden && !plan.private) return "guessed for a user";
+
+  // A cache cannot know of time that the clock has taken back.
+  const since = (moment) =>
+    Math.max(client.began.time, call.answered.time) - moment.time - (client.answered.setback - moment.setback);
+  // For those who waited for the call, the time that it took does not count.
+  const waited = !before(lullAfter(world, endOf(call)), client.began);
+  const resident = waited ? Math.min(0, since(call.began)) : since({ ...call.began, setback: call.client.began.setback });
+  const age = resident + call.terms.age * 1000;
+  let stale = age - lifetimeOf(call);
+  for (const purge of standingPurges(world, client, call)) stale = Math.max(stale, 0, since(purge.resolved));
+
+  const isUnreachable = ({ failure }) => failure === "network";
+  if (plan.offline && asked !== "no-store" && stale < OFFLINE && wasDown(world, client, isUnreachable)) return;
+  if (asked === "no-cache" || asked === "no-store") return "too stale";
+  if (asked === "max-age=2" && age >= 3000 && !staleIfError) return "too stale";
+  if (stale < 0) return;
+
+  if (!forbidsStale(call)) {
+    if (stale < staleWhileRevalidate * 1000) return;
+    if (asked === "max-stale=20" && stale <= 20_000 && (directive !== "s-maxage" || plan.private)) return;
+    const isError = ({ failure }) => failure !== 429 || plan.errorBackoff;
+    if (stale < staleIfError * 1000 && wasDown(world, client, isError)) return;
+  }
+  return age < lifetimeOf(call) ? "soft-purged" : "too stale";
+}

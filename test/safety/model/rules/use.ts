@@ -1,0 +1,95 @@
+// A response that said `stored` must be put to use: as a hit while it is fresh, and then for what its options promise.
+import { TAGS } from "../editions.ts";
+import { ERROR_BACKOFF, OFFLINE, SITE, STALE_TIMEOUT } from "../plan.ts";
+import {
+  before,
+  endOf,
+  forbidsStale,
+  isBypassed,
+  isGuessedFor,
+  lullAfter,
+  mostStaleness,
+  names,
+  overlaps,
+  sameResource,
+  storeMayMiss,
+} from "./facts.ts";
+
+/** The earlier clients that sent the very same request the same way, and were done when this one came. */
+const forerunners = ({ clients }, client) =>
+  clients.filter(({ ask, gateway, done }) => ask === client.ask && gateway === client.gateway && before(done, client.began));
+
+/** The call whose response the cache told a forerunner was `stored`, if nothing since names why it might be gone. */
+function storedFor(world, client, moment) {
+  const told = forerunners(world, client).findLast(({ answer }) => answer?.cacheStatus?.endsWith("; stored"));
+  const call = told?.answer.voucher;
+  if (!call || !before(endOf(call), client.began) || (world.plan.shouldStore && !call.decided)) return;
+  const from = told.began;
+  const mayReplace = (other) =>
+    other !== call &&
+    !other.failed &&
+    sameResource(other.client, client) &&
+    overlaps({ began: other.answered, ended: lullAfter(world, endOf(other)) }, from, moment);
+  const isDisturbed =
+    storeMayMiss(world, moment) ||
+    (world.plan.heavy && world.kind.endsWith("tiered")) ||
+    world.events.some(({ url, at }) => url === SITE + client.path && before(from, at)) ||
+    world.purges.some((purge) => names(purge, client.path, TAGS) && overlaps(purge, from, moment)) ||
+    world.storePurges.some((purge) => overlaps(purge, from, moment)) ||
+    world.calls.some(mayReplace);
+  return isDisturbed || isGuessedFor(world, call, client) ? undefined : call;
+}
+
+/** Whether a stored response could stand in for the handler at this moment. */
+function isCovered(world, client, moment, { offline }) {
+  const call = storedFor(world, client, moment);
+  if (!call) return false;
+  const period = Math.max(forbidsStale(call) ? 0 : (call.terms.staleIfError ?? 0) * 1000, offline ? OFFLINE : 0);
+  return period > 0 && mostStaleness(call, moment) < period;
+}
+
+function judgeError(world, client) {
+  const { plan } = world;
+  const failed = client.thrown?.call ?? client.answer?.voucher;
+  if (!failed?.failed || failed.aborted || (failed.failure === 429 && !plan.errorBackoff)) return;
+  if (isCovered(world, client, client.answered, { offline: false })) return "error not covered";
+  if (plan.offline && failed.failure === "network" && isCovered(world, client, client.answered, { offline: true })) {
+    return "offline not covered";
+  }
+}
+
+/** At a lull a request that has no answer is surely waiting, so it must have one by a lull `staleTimeout` later. */
+function judgeWait(world, client) {
+  const { lulls } = world.scheduler;
+  const waiting = lullAfter(world, client.began);
+  const late = lulls.find(({ time }) => time - waiting.time >= STALE_TIMEOUT);
+  if (!late || !before(late, client.answered) || before(client.hangs, client.calls[0]?.began)) return;
+  // Once the handler has answered, its response is on the way.
+  if (world.calls.some((call) => sameResource(call.client, client) && overlaps({ began: call.answered, ended: endOf(call) }, client.began, late))) return;
+  if (isCovered(world, client, late, { offline: world.plan.offline })) return "kept waiting";
+}
+
+function judgePause(world, client, call) {
+  const isPausing = ({ calls: [failed], answer }) =>
+    before(failed?.failed, failed?.client.answered) &&
+    !failed.aborted &&
+    answer?.voucher === storedFor(world, client, call.began) &&
+    call.began.setback === failed.began.setback &&
+    call.began.time - failed.failed.time < Math.max(ERROR_BACKOFF, (failed.retryAfter ?? 0) * 1000);
+  if (isCovered(world, client, call.began, { offline: false }) && forerunners(world, client).some(isPausing)) {
+    return "no pause";
+  }
+}
+
+export function judgeUse(world, client) {
+  const { plan } = world;
+  if (client.fields["cache-control"] || isBypassed(client) || client.left) return;
+  const [call] = client.calls;
+  const stored = call && storedFor(world, client, call.began);
+  if (stored && mostStaleness(stored, call.began) < 0) return "stored in vain";
+  return (
+    judgeError(world, client) ??
+    (plan.staleTimeout ? judgeWait(world, client) : undefined) ??
+    (plan.errorBackoff && call ? judgePause(world, client, call) : undefined)
+  );
+}
