@@ -101,7 +101,9 @@ function report(world, seed, { rule, about }) {
   }
   const lines = world.scheduler.trace.map(([time, words]) => `${time}\t${words.map(word).join(" ")}`);
   const features = Object.fromEntries(Object.entries(world.plan).filter(([, value]) => value));
-  return [`${rule}: ${about}, in seed ${seed} on the ${world.kind} store`, JSON.stringify(features), ...lines].join("\n");
+  return [`${rule}: ${about}, in seed ${seed} on the ${world.kind} store`, JSON.stringify(features), ...lines].join(
+    "\n",
+  );
 }
 
 /**

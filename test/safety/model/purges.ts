@@ -13,7 +13,8 @@ const PURGES = {
 export async function purge(world) {
   const { random, scheduler, plan } = world;
   const path = random.pick(...plan.paths);
-  const kind = plan.byPath && random.chance(0.5) ? "path" : random.pick("url", "url", "tag", "tag", "clear", "PUT", "PUT");
+  const kind =
+    plan.byPath && random.chance(0.5) ? "path" : random.pick("url", "url", "tag", "tag", "clear", "PUT", "PUT");
   const what = { kind, soft: kind !== "clear" && kind !== "PUT" && random.chance(0.35) };
   if (kind === "tag") what.tag = random.pick(...TAGS);
   else if (kind !== "clear") what.path = path;

@@ -79,7 +79,10 @@ const answers = {
   },
   "too stale": { store: listing(({ expires }) => ({ expires: expires + 1000 })), plan: { lulls: 0.3 } },
   "wrong body": { store: reading((body) => body.toReversed()) },
-  "wrong range": { store: listing(({ range, size }) => ({ range: range ?? [0, size - 1, 99] })), plan: { ranges: 0.5 } },
+  "wrong range": {
+    store: listing(({ range, size }) => ({ range: range ?? [0, size - 1, 99] })),
+    plan: { ranges: 0.5 },
+  },
   "unasked 304": { store: listing(() => ({ validators: { etag: '"0"' } })), plan: { conditions: 0.4 } },
   "from nowhere": { store: listing(() => ({ headers: [] })) },
   "no Cache-Status": withOptions({ cacheStatus: false }),
@@ -140,7 +143,9 @@ export const sabotages = [
     rule: "purged",
     sabotage: {
       cache: (cache) => ({
-        ...Object.fromEntries(["invalidateUrl", "invalidateTags", "clear"].map((name) => [name, cache[name].bind(cache)])),
+        ...Object.fromEntries(
+          ["invalidateUrl", "invalidateTags", "clear"].map((name) => [name, cache[name].bind(cache)]),
+        ),
         invalidatePath: (path, { soft }) => cache.invalidatePath(path, { soft }),
       }),
       plan: { ...CALM, paths: ["/a", "/a/b"], byPath: true, purges: 0.12 },

@@ -74,7 +74,11 @@ function remote(world, store, { lagging = false } = {}) {
     const time = Date.now();
     const stamped = store.stamp ? [args[0], args[1], store.stamp()] : args;
     if (!lagging) {
-      return remotely(world, method, sendPurge(world, () => perform(world, store, method, stamped)));
+      return remotely(
+        world,
+        method,
+        sendPurge(world, () => perform(world, store, method, stamped)),
+      );
     }
     const land = sendPurge(world, () => asOf(time, () => store[method](...args)));
     return remotely(world, method, () => void world.scheduler.turn().then(land));

@@ -69,7 +69,8 @@ function judgeSources(world, client) {
   // Another instance may have had a purged body confirmed since, and not known of the purge.
   const judged = world.kind.startsWith("shared") ? [voucher] : [maker, voucher];
   for (const call of judged) {
-    if (call && call.client !== client && standingPurges(world, client, call).some(({ soft }) => !soft)) return "purged";
+    if (call && call.client !== client && standingPurges(world, client, call).some(({ soft }) => !soft))
+      return "purged";
   }
   if (voucher.client !== client) return judgeFreshness(world, client);
 }

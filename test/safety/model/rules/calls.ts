@@ -44,13 +44,19 @@ function isStorable(world, call) {
 }
 
 const gaveNothing = (world, call) =>
-  !!call.failed || call.cut || (call.asked && !call.approved) || (call.confirms && isOwn(call)) || !isStorable(world, call);
+  !!call.failed ||
+  call.cut ||
+  (call.asked && !call.approved) ||
+  (call.confirms && isOwn(call)) ||
+  !isStorable(world, call);
 
 /** Whether an earlier response showed that requests such as this one have nothing to wait for. */
 function isKnownUncacheable(world, call, others) {
   const { client } = call;
   const hasCredentials = ({ user, fields }) => !!user || !!fields.cookie;
-  const outlasted = (other) => (endOf(other) ?? call.began).time - other.client.began.time >= COLLAPSE_TIMEOUT || other.client.began.setback !== call.began.setback;
+  const outlasted = (other) =>
+    (endOf(other) ?? call.began).time - other.client.began.time >= COLLAPSE_TIMEOUT ||
+    other.client.began.setback !== call.began.setback;
   return others.some(
     (other) =>
       before(other.answered, call.began) &&
@@ -75,7 +81,8 @@ function timedOut(previous, call, limit) {
 
 /** Whether the previous call's response was of no use by the time of this one, through its own fate. */
 function isSpent(world, previous, call) {
-  if (before(previous.client.left, call.began) && !before(lullAfter(world, endOf(previous)), previous.client.left)) return true;
+  if (before(previous.client.left, call.began) && !before(lullAfter(world, endOf(previous)), previous.client.left))
+    return true;
   if (before(previous.answered, call.began) && !isStorable(world, previous)) return true;
   if (!before(previous.ended, call.began)) return false;
   return (

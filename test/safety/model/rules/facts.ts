@@ -21,7 +21,9 @@ export function mostStaleness(call, moment) {
 
 /** A guessed lifetime serves no request with credentials. */
 export const isGuessedFor = ({ plan }, call, client) =>
-  call.terms.lifetime === undefined && !plan.private && (!!client.user || client.fields.cookie !== client.keyed.cookie && plan.cookies === "include");
+  call.terms.lifetime === undefined &&
+  !plan.private &&
+  (!!client.user || (client.fields.cookie !== client.keyed.cookie && plan.cookies === "include"));
 
 export const sameResource = (one, other) =>
   one.path === other.path &&

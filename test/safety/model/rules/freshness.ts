@@ -4,7 +4,12 @@ import { before, endOf, forbidsStale, lifetimeOf, lullAfter, names } from "./fac
 
 /** Whether the client's instance must know of the purge. A near tier lags, and an unsafe request may purge no store. */
 function isKnown({ kind }, purge, client) {
-  if (purge.kind === "PUT") return purge.gateway.cache === client.gateway.cache && purge.bucket === client.bucket && purge.gateway.source === client.gateway.source;
+  if (purge.kind === "PUT")
+    return (
+      purge.gateway.cache === client.gateway.cache &&
+      purge.bucket === client.bucket &&
+      purge.gateway.source === client.gateway.source
+    );
   return kind === "shared" || purge.gateway.instance === client.gateway.instance;
 }
 
@@ -68,7 +73,9 @@ export function judgeFreshness(world, client) {
     Math.max(client.began.time, call.answered.time) - moment.time - (client.answered.setback - moment.setback);
   // For those who waited for the call, the time that it took does not count.
   const waited = !before(lullAfter(world, endOf(call)), client.began);
-  const resident = waited ? Math.min(0, since(call.began)) : since({ ...call.began, setback: call.client.began.setback });
+  const resident = waited
+    ? Math.min(0, since(call.began))
+    : since({ ...call.began, setback: call.client.began.setback });
   const age = resident + call.terms.age * 1000;
   let stale = age - lifetimeOf(call);
   for (const purge of standingPurges(world, client, call)) stale = Math.max(stale, 0, since(purge.resolved));

@@ -17,7 +17,9 @@ import {
 
 /** The earlier clients that sent the very same request the same way, and were done when this one came. */
 const forerunners = ({ clients }, client) =>
-  clients.filter(({ ask, gateway, done }) => ask === client.ask && gateway === client.gateway && before(done, client.began));
+  clients.filter(
+    ({ ask, gateway, done }) => ask === client.ask && gateway === client.gateway && before(done, client.began),
+  );
 
 /** The call whose response the cache told a forerunner was `stored`, if nothing since names why it might be gone. */
 function storedFor(world, client, moment) {
@@ -65,7 +67,13 @@ function judgeWait(world, client) {
   const late = lulls.find(({ time }) => time - waiting.time >= STALE_TIMEOUT);
   if (!late || !before(late, client.answered) || before(client.hangs, client.calls[0]?.began)) return;
   // Once the handler has answered, its response is on the way.
-  if (world.calls.some((call) => sameResource(call.client, client) && overlaps({ began: call.answered, ended: endOf(call) }, client.began, late))) return;
+  if (
+    world.calls.some(
+      (call) =>
+        sameResource(call.client, client) && overlaps({ began: call.answered, ended: endOf(call) }, client.began, late),
+    )
+  )
+    return;
   if (isCovered(world, client, late, { offline: world.plan.offline })) return "kept waiting";
 }
 
