@@ -24,6 +24,7 @@ export function bucket({ random, scheduler, senderOf }) {
 export function bypass(world) {
   return (...args) => {
     const client = world.senderOf(...args);
+    client.bypassAsked = world.scheduler.now();
     function onFault(fault) {
       client.bypassThrew = fault === "throws";
     }

@@ -92,7 +92,8 @@ async function leaveSoon(world, client) {
 /** The calls that an answer came from: the one that made its body, and the last one that vouched for it. */
 function sourcesOf({ calls }, headers) {
   return {
-    voucher: calls[/call=(\d+)/.exec(headers.get("cache-control"))?.[1]],
+    // With `onPurge`, a soft-purged response goes out under another `Cache-Control`.
+    voucher: calls[/call=(\d+)/.exec(headers.get("cache-control"))?.[1] ?? headers.get("x-call")],
     maker: calls[headers.get("content-location")?.slice("/calls/".length)],
   };
 }

@@ -22,7 +22,10 @@ export function newEdition({ random, plan }, number) {
   };
   if (!plan.storable) return edition;
   const vary = random.pick([], [], ["x-variant"]);
-  return { ...edition, audience: "public", lifetime: random.pick(1, 1, 5, 60), directive: "", age: 0, vary };
+  const storable = { ...edition, audience: "public", lifetime: random.pick(1, 1, 5, 60), directive: "", age: 0, vary };
+  if (!plan.outage) return storable;
+  const staleWhileRevalidate = random.pick(undefined, undefined, 30);
+  return { ...storable, lifetime: 1, staleWhileRevalidate, staleIfError: random.pick(undefined, 30, 30, 30) };
 }
 
 /** Changes a resource's content, and at times how it answers too. */
@@ -65,7 +68,7 @@ export function policyOf({ id, terms, client }) {
 
 export function fieldsOf(call) {
   const { id, terms, tags, cookie, client } = call;
-  const fields = { "cache-control": policyOf(call) };
+  const fields = { "cache-control": policyOf(call), "x-call": `${id}` };
   if (client.user && terms.scope === "public") fields["x-user"] = client.user;
   if (terms.vary.length) fields.vary = terms.vary.join(", ");
   if (terms.tagged) fields.etag = `"${terms.number}"`;

@@ -12,7 +12,8 @@ import { stores } from "./stores.ts";
 export const KINDS = Object.keys(stores);
 
 const STEPS = 36;
-const CLOCK_MOVES = [1, 600, 900, 1900, 1900, 3000, 5000, 5000, 11_000, 29_000, 61_000];
+const SHORT_MOVES = [1, 600, 900, 1900, 1900, 3000];
+const LONG_MOVES = [5000, 5000, 11_000, 29_000, 61_000, 200_000];
 
 /** All that a history knows: its plan, and what clients, the handler and the user's functions have seen. */
 function newWorld(random, scheduler, kind, sabotage, tally) {
@@ -60,7 +61,7 @@ function newWorld(random, scheduler, kind, sabotage, tally) {
 }
 
 function moveClock({ random, scheduler, plan }) {
-  const length = random.chance(0.04) ? 200_000 : random.pick(...CLOCK_MOVES);
+  const length = random.pick(...(random.chance(plan.outage ? 0.1 : 0.45) ? LONG_MOVES : SHORT_MOVES));
   const back = random.chance(plan.stepsBack);
   scheduler.note("clock moves", back ? -length : length);
   if (back) scheduler.setback += length;

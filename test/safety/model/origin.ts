@@ -64,10 +64,13 @@ function render(world, call, signal) {
 
 /** Renders only if the request's tag is not the edition's. A 304 then says nothing but the policy. */
 async function renderUnlessFresh(world, call, request, signal) {
-  const validators = { etag: call.terms.number, cacheControl: policyOf(call) };
+  // A layer that states a lifetime starts the response's age again.
+  call.terms.age = 0;
+  const validators = { etag: call.terms.number, public: call.terms.scope === "public", cacheControl: policyOf(call) };
   const response = await freshWhen(request, validators, () => render(world, call, signal));
   if (!call.answered) {
-    Object.assign(call, { confirms: true, tags: [], cookie: false, terms: { ...call.terms, age: 0 } });
+    response.headers.set("x-call", `${call.id}`);
+    Object.assign(call, { confirms: true, tags: [], cookie: false });
     call.ended = call.answered = world.scheduler.note("call", call.id, "confirms", validators);
   }
   return response;

@@ -23,6 +23,19 @@ export const HEAVY = {
   shouldStore: false,
 };
 
+/** One page that soon goes stale, asked for again and again while its origin is slow or failing. */
+export const OUTAGE = {
+  outage: true,
+  storable: true,
+  repeats: 0.95,
+  crowds: 0,
+  lulls: 0.6,
+  clock: 0.3,
+  originFaults: 0.4,
+  slowOrigin: 0.5,
+  slowBodies: 0,
+};
+
 /** Each history has only some of the features, and so meets their rare mixtures far more often. */
 export function newPlan(random) {
   const sometimes = (rate, share = 0.5) => (random.chance(share) ? rate : 0);
@@ -88,5 +101,7 @@ export function newPlan(random) {
     hangs: sometimes(0.5, 0.3),
     bodyWithList: random.chance(0.5),
   };
-  return random.chance(0.002) ? { ...plan, ...HEAVY } : plan;
+  if (random.chance(0.002)) return { ...plan, ...HEAVY };
+  const expectsOutages = plan.staleTimeout || plan.errorBackoff || plan.offline;
+  return expectsOutages && random.chance(0.3) ? { ...plan, ...OUTAGE } : plan;
 }

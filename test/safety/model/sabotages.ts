@@ -1,6 +1,6 @@
 // For each rule, a way to break it. A sabotage may fix part of the `plan`, replace the `store` or some `options`, and
 // put something `around` the cached handler or the `cache`. `kinds` are the stores to try it on.
-import { HEAVY } from "./plan.ts";
+import { HEAVY, OUTAGE } from "./plan.ts";
 
 const never = () => new Promise(() => {});
 const after = (result, next) => (result?.then ? result.then(next) : next(result));
@@ -51,7 +51,7 @@ const hidingCancels = (handler) => async (request, client) => {
 };
 
 const CALM = { storable: true, originFaults: 0, storeFaults: 0, purges: 0, smallStore: false, callbackFaults: 0 };
-const OUTAGES = { ...CALM, originFaults: 0.4, hangs: 0, repeats: 0.9, lulls: 0.3, clock: 0.2, stepsBack: 0 };
+const OUTAGES = { ...CALM, ...OUTAGE, hangs: 0, stepsBack: 0, aborts: 0, directives: 0, maxVariants: 32 };
 
 const answers = {
   "asked as another user": withOptions({ normalize: { cookie: () => "id=1" } }),
@@ -65,7 +65,10 @@ const answers = {
     plan: { paths: ["/a", "/b"] },
   },
   "not storable": withOptions({ type: "private" }, { storable: false }),
-  "guessed for a user": { store: listing(() => ({ heuristic: false })), plan: { users: 0.6, storable: false } },
+  "guessed for a user": {
+    store: listing(() => ({ heuristic: false })),
+    plan: { users: 0.6, storable: false, lulls: 0.3, private: false },
+  },
   purged: { store: (store) => ({ ...restamped(store), invalidateTags() {} }) },
   "soft-purged": {
     store: (store) => ({
@@ -124,6 +127,7 @@ const options = {
     options: ({ onPurge }) => ({ onPurge: async (what) => void onPurge(what) }),
     plan: { onPurge: true, purges: 0.3, callbackFaults: 0 },
   },
+  "left for a CDN to keep": withOptions({ onPurge: undefined }, { ...CALM, onPurge: true, purges: 0.12 }),
   "write held up": {
     around: (handler, world) => (request, client) =>
       after(handler(request, client), (response) => (client.write ? world.end.then(() => response) : response)),
@@ -131,7 +135,7 @@ const options = {
   },
   "error not covered": { store: listing(() => ({ staleIfError: 0 })), plan: OUTAGES },
   "offline not covered": withOptions({ offline: undefined }, { ...OUTAGES, private: true, offline: true }),
-  "kept waiting": withOptions({ staleTimeout: undefined }, { ...OUTAGES, staleTimeout: true, slowOrigin: 0.6 }),
+  "kept waiting": withOptions({ staleTimeout: undefined }, { ...OUTAGES, staleTimeout: true }),
   "no pause": withOptions({ errorBackoff: "1ms" }, { ...OUTAGES, errorBackoff: true }),
 };
 

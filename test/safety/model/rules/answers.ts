@@ -1,7 +1,7 @@
 // Whether an answer is right, from what clients and the handler saw. Nothing here believes Cache-Status.
 import { LENGTH } from "../bodies.ts";
 import { CREDENTIALS } from "../editions.ts";
-import { before, isBypassed } from "./facts.ts";
+import { before, isBypassed, mayBeBypassed } from "./facts.ts";
 import { judgeFreshness, standingPurges } from "./freshness.ts";
 
 /** Whether what this call made may reach another request at all. */
@@ -49,9 +49,10 @@ function judgeThrow({ plan }, client) {
 }
 
 function judgeCalls(client) {
-  const expected = isBypassed(client) ? client.fields : client.keyed;
+  const allowed = [!isBypassed(client) && client.keyed, mayBeBypassed(client) && client.fields].filter(Boolean);
   for (const call of client.calls) {
-    if (CREDENTIALS.some((name) => call.fields[name] !== expected[name])) return "asked as another user";
+    const wasGiven = (fields) => CREDENTIALS.every((name) => call.fields[name] === fields[name]);
+    if (!allowed.some(wasGiven)) return "asked as another user";
     if (call.shown !== undefined && call.shown !== call.body && !call.cut) return "shown another body";
   }
 }
@@ -72,7 +73,10 @@ function judgeSources(world, client) {
     if (call && call.client !== client && standingPurges(world, client, call).some(({ soft }) => !soft))
       return "purged";
   }
-  if (voucher.client !== client) return judgeFreshness(world, client);
+  if (voucher.client === client) return;
+  const mayBeKept = !client.answer.headers.get("cache-control").includes("no-cache");
+  if (world.plan.onPurge && mayBeKept && standingPurges(world, client, voucher).length) return "left for a CDN to keep";
+  return judgeFreshness(world, client);
 }
 
 /** The rule that the answer to this request breaks, if any. */
@@ -87,6 +91,7 @@ export function judgeAnswer(world, client) {
   if (!answer.cacheStatus) return "no Cache-Status";
   if (headers.has("cache-tag")) return "tags exposed";
   if (status === 504 && client.fields["cache-control"] === "only-if-cached") return;
+  if (status === 304 && !answer.voucher && world.plan.onPurge) return judgeBody(client, answer);
   if (!answer.voucher) return "from nowhere";
   const isAnothers = (cookie) => world.calls[cookie.slice("call=".length)].client !== client;
   if (headers.getSetCookie().some(isAnothers)) return "another user's cookie";

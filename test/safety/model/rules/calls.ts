@@ -1,14 +1,15 @@
 // Each call of the handler needs a cause: a reason why the call before it, for the same response, could not do. No
 // cause serves more than twice, so calls are bounded by what happened, whatever the number of clients.
-import { TAGS } from "../editions.ts";
+import { CREDENTIALS, TAGS } from "../editions.ts";
 import { COLLAPSE_TIMEOUT } from "../plan.ts";
 import {
   before,
   endOf,
-  isBypassed,
+  hasCredentials,
   isGuessedFor,
   lifetimeOf,
   lullAfter,
+  mayBeBypassed,
   mostStaleness,
   names,
   overlaps,
@@ -24,20 +25,19 @@ const MAX_OTHER_FILLS = 4;
 function isOwn(call) {
   const { client, fields } = call;
   const keptConditions = !!fields["if-none-match"] && fields["if-none-match"] === client.fields["if-none-match"];
-  return isBypassed(client) || !!client.fields["cache-control"] || keptConditions || client.calls[0] !== call;
+  return mayBeBypassed(client) || !!client.fields["cache-control"] || keptConditions || client.calls[0] !== call;
 }
 
 /** Whether the response is of a kind that those who wait for it can share. */
 function isStorable(world, call) {
   const { plan } = world;
   const { terms, client } = call;
-  const hasCredentials = !!client.user || (plan.cookies === "include" && !!client.fields.cookie);
   return (
     lifetimeOf(call) > terms.age * 1000 &&
     !isGuessedFor(world, call, client) &&
     !terms.vary.includes("*") &&
     terms.scope !== "no-store" &&
-    (plan.private || (hasCredentials ? terms.scope === "public" : terms.scope !== "private")) &&
+    (plan.private || (hasCredentials(world, client) ? terms.scope === "public" : terms.scope !== "private")) &&
     !(call.cookie && plan.setCookie === "bypass") &&
     !(plan.shouldStore && (call.part || call.method === "HEAD"))
   );
@@ -53,7 +53,6 @@ const gaveNothing = (world, call) =>
 /** Whether an earlier response showed that requests such as this one have nothing to wait for. */
 function isKnownUncacheable(world, call, others) {
   const { client } = call;
-  const hasCredentials = ({ user, fields }) => !!user || !!fields.cookie;
   const outlasted = (other) =>
     (endOf(other) ?? call.began).time - other.client.began.time >= COLLAPSE_TIMEOUT ||
     other.client.began.setback !== call.began.setback;
@@ -61,8 +60,8 @@ function isKnownUncacheable(world, call, others) {
     (other) =>
       before(other.answered, call.began) &&
       (!isStorable(world, other) || outlasted(other)) &&
-      (hasCredentials(client) || !hasCredentials(other.client)) &&
-      other.terms.vary.every((name) => other.fields[name] === client.keyed[name]),
+      (hasCredentials(world, client) || !hasCredentials(world, other.client)) &&
+      other.terms.vary.every((name) => CREDENTIALS.includes(name) || other.fields[name] === client.keyed[name]),
   );
 }
 
@@ -97,9 +96,8 @@ function isSpent(world, previous, call) {
 /** What happened between two calls that may have removed the first one's response, or changed what is known of it. */
 function disturbances(world, previous, call, others, isAlike) {
   const [from, to] = [previous.client.began, call.began];
-  const tags = [...TAGS];
   return [
-    ...world.purges.filter((purge) => names(purge, call.client.path, tags) && overlaps(purge, from, to)),
+    ...world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to)),
     ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
     ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
     ...others.filter(
@@ -126,7 +124,7 @@ export function judgeCall(world, call, spent) {
     !isOwn(other) &&
     other.client.method === client.method &&
     other.client.fields.range === client.fields.range &&
-    !other.client.user === !client.user &&
+    hasCredentials(world, other.client) === hasCredentials(world, client) &&
     varied.every((name) => other.client.keyed[name] === client.keyed[name]);
   const isAlike = (other) => other.client.gateway.cache === client.gateway.cache && asksTheSame(other);
   const latest = others.findLast(asksTheSame);
@@ -138,7 +136,7 @@ export function judgeCall(world, call, spent) {
 
   const previous = others.findLast(isAlike);
   if (previous && !isSpent(world, previous, call) && !timedOut(previous, call, COLLAPSE_TIMEOUT)) {
-    const causes = disturbances(world, previous, call, others, isAlike);
+    const causes = [...disturbances(world, previous, call, others, isAlike), ...failures];
     if (!spend(spent, causes, others.find(isAlike))) return "needless call";
   }
 
@@ -147,5 +145,8 @@ export function judgeCall(world, call, spent) {
   const first = before(client.began, latest.client.began) ? call : latest;
   const mishaps = disturbances(world, first, call, others, asksTheSame);
   const wentOn = [...ended, ...waitedFor(world, latest, others)].length > 0;
-  if (!mishaps.length && !wentOn && !storeMayMiss(world, call.began)) return "needless call on another instance";
+  // Instances that see different entries know different things of `Vary`, and so take different leases.
+  const viewsDiffer = varied.length > 0 && world.purges.some(({ kind }) => kind === "PUT");
+  if (!mishaps.length && !wentOn && !viewsDiffer && !storeMayMiss(world, call.began))
+    return "needless call on another instance";
 }

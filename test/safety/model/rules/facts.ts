@@ -1,10 +1,20 @@
 // What several rules ask about a history. Nothing here knows how the cache works.
-import { DEFAULT_TTL } from "../plan.ts";
+import { COLLAPSE_TIMEOUT, DEFAULT_TTL } from "../plan.ts";
 
 /** Whether the first moment came, and came before the second. One that never came is later than all others. */
 export const before = (first, second) => !!first && first.tick < (second?.tick ?? Infinity);
 
 export const isBypassed = (client) => client.preview || client.bypassThrew;
+
+/** A `bypass` that takes as long as `collapseTimeout` counts as one that threw, unless it answers at that very moment. */
+export function mayBeBypassed(client) {
+  const went = client.calls[0]?.began;
+  return isBypassed(client) || went?.time - client.bypassAsked?.time >= COLLAPSE_TIMEOUT;
+}
+
+/** A cookie that `include` drops still counts. */
+export const hasCredentials = ({ plan }, client) =>
+  !!client.user || (plan.cookies === "include" && !!client.fields.cookie);
 
 /** In milliseconds. */
 export const lifetimeOf = ({ terms }) =>
@@ -20,10 +30,8 @@ export function mostStaleness(call, moment) {
 }
 
 /** A guessed lifetime serves no request with credentials. */
-export const isGuessedFor = ({ plan }, call, client) =>
-  call.terms.lifetime === undefined &&
-  !plan.private &&
-  (!!client.user || (client.fields.cookie !== client.keyed.cookie && plan.cookies === "include"));
+export const isGuessedFor = (world, call, client) =>
+  call.terms.lifetime === undefined && !world.plan.private && hasCredentials(world, client);
 
 export const sameResource = (one, other) =>
   one.path === other.path &&

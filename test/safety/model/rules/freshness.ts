@@ -3,14 +3,18 @@ import { ERROR_BACKOFF, OFFLINE, STALE_TIMEOUT } from "../plan.ts";
 import { before, endOf, forbidsStale, lifetimeOf, lullAfter, names } from "./facts.ts";
 
 /** Whether the client's instance must know of the purge. A near tier lags, and an unsafe request may purge no store. */
-function isKnown({ kind }, purge, client) {
+function isKnown({ kind, troubles }, purge, client) {
   if (purge.kind === "PUT")
     return (
       purge.gateway.cache === client.gateway.cache &&
       purge.bucket === client.bucket &&
       purge.gateway.source === client.gateway.source
     );
-  return kind === "shared" || purge.gateway.instance === client.gateway.instance;
+  if (purge.gateway.instance === client.gateway.instance) return true;
+  // Of another instance's purge only the store can tell, and only while it works.
+  return (
+    kind === "shared" && !troubles.some((moment) => before(client.began, moment) && before(moment, client.answered))
+  );
 }
 
 /** The purges of the answer that were begun after this call, and had resolved when the request began. */
@@ -26,9 +30,14 @@ export function standingPurges(world, client, call) {
   );
 }
 
-/** The calls for the client's path that failed before it was answered. */
+/** The calls for the client's path that failed before it was answered. Another client's abort is no failure. */
 const failuresBefore = ({ calls }, client) =>
-  calls.filter((call) => call.client.path === client.path && before(call.failed, client.answered));
+  calls.filter(
+    (call) =>
+      call.client.path === client.path &&
+      before(call.failed, client.answered) &&
+      (!call.aborted || call.client === client || !call.client.left),
+  );
 
 /** When the cache had surely heard of a failure: its own client had an answer, or there was a lull. */
 function heardOf(world, call) {
@@ -80,7 +89,8 @@ export function judgeFreshness(world, client) {
   let stale = age - lifetimeOf(call);
   for (const purge of standingPurges(world, client, call)) stale = Math.max(stale, 0, since(purge.resolved));
 
-  const isUnreachable = ({ failure }) => failure === "network";
+  // A handler that aborts its own `fetch` has timed out.
+  const isUnreachable = ({ failure }) => failure === "network" || failure === "own abort";
   if (plan.offline && asked !== "no-store" && stale < OFFLINE && wasDown(world, client, isUnreachable)) return;
   if (asked === "no-cache" || asked === "no-store") return "too stale";
   if (asked === "max-age=2" && age >= 3000 && !staleIfError) return "too stale";

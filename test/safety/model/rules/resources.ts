@@ -1,13 +1,13 @@
 // What fills hold while a history runs, and what is left when it has ended.
 import { BUDGET } from "../plan.ts";
 
-/** The most that one cache has read ahead of its clients, beyond the one chunk that each response may have. */
+/** The most that one cache has read ahead of its clients, beyond the two chunks that each response may have. */
 export function heldBytes({ calls }) {
   const held = new Map();
   for (const call of calls) {
     const { gateway, answer, left, done } = call.client;
     if (!call.source || left || done || (answer && answer.maker !== call)) continue;
-    const ahead = call.source.pulled - (answer?.taken ?? 0) - call.source.chunk;
+    const ahead = call.source.pulled - (answer?.taken ?? 0) - 2 * call.source.chunk;
     held.set(gateway.cache, (held.get(gateway.cache) ?? 0) + Math.max(0, ahead));
   }
   return Math.max(0, ...held.values());

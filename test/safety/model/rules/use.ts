@@ -5,9 +5,9 @@ import {
   before,
   endOf,
   forbidsStale,
-  isBypassed,
   isGuessedFor,
   lullAfter,
+  mayBeBypassed,
   mostStaleness,
   names,
   overlaps,
@@ -21,11 +21,13 @@ const forerunners = ({ clients }, client) =>
     ({ ask, gateway, done }) => ask === client.ask && gateway === client.gateway && before(done, client.began),
   );
 
-/** The call whose response the cache told a forerunner was `stored`, if nothing since names why it might be gone. */
+/** The call whose response the cache told a forerunner was `stored` or renewed, if nothing since names why it might be gone. */
 function storedFor(world, client, moment) {
-  const told = forerunners(world, client).findLast(({ answer }) => answer?.cacheStatus?.endsWith("; stored"));
+  const isKept = ({ answer }) => /; (stored|fwd-status=304)$/.test(answer?.cacheStatus);
+  const told = forerunners(world, client).findLast(isKept);
   const call = told?.answer.voucher;
-  if (!call || !before(endOf(call), client.began) || (world.plan.shouldStore && !call.decided)) return;
+  if (!call || !before(endOf(call), client.began) || (world.plan.shouldStore && !call.decided && !call.confirms))
+    return;
   const from = told.began;
   const mayReplace = (other) =>
     other !== call &&
@@ -35,7 +37,7 @@ function storedFor(world, client, moment) {
   const isDisturbed =
     storeMayMiss(world, moment) ||
     (world.plan.heavy && world.kind.endsWith("tiered")) ||
-    world.events.some(({ url, at }) => url === SITE + client.path && before(from, at)) ||
+    world.events.some(({ url, reason, at }) => reason !== "status" && url === SITE + client.path && before(from, at)) ||
     world.purges.some((purge) => names(purge, client.path, TAGS) && overlaps(purge, from, moment)) ||
     world.storePurges.some((purge) => overlaps(purge, from, moment)) ||
     world.calls.some(mayReplace);
@@ -91,7 +93,7 @@ function judgePause(world, client, call) {
 
 export function judgeUse(world, client) {
   const { plan } = world;
-  if (client.fields["cache-control"] || isBypassed(client) || client.left) return;
+  if (client.fields["cache-control"] || mayBeBypassed(client) || client.left) return;
   const [call] = client.calls;
   const stored = call && storedFor(world, client, call.began);
   if (stored && mostStaleness(stored, call.began) < 0) return "stored in vain";
