@@ -69,6 +69,8 @@ async function renderUnlessFresh(world, call, request, signal) {
   const validators = { etag: call.terms.number, public: call.terms.scope === "public", cacheControl: policyOf(call) };
   const response = await freshWhen(request, validators, () => render(world, call, signal));
   if (!call.answered) {
+    // Unless it is told that the page is public, `freshWhen` may make its 304 private.
+    if (/private(?!=)/.test(response.headers.get("cache-control"))) call.terms.scope = "private";
     response.headers.set("x-call", `${call.id}`);
     Object.assign(call, { confirms: true, tags: [], cookie: false });
     call.ended = call.answered = world.scheduler.note("call", call.id, "confirms", validators);

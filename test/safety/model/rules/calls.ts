@@ -78,32 +78,40 @@ function timedOut(previous, call, limit) {
   return came.some(({ time, setback }) => call.began.time - time >= limit || call.began.setback !== setback);
 }
 
+/** Whether the request had no more to wait for, and so called the handler beside others and led no one. */
+function wentOn(world, call, others, isAlike) {
+  const ended = waitedFor(world, call, others);
+  return (
+    isKnownUncacheable(world, call, others) ||
+    ended.filter((other) => gaveNothing(world, other)).length >= MAX_FAILURES ||
+    ended.filter((other) => !isAlike(other)).length >= MAX_OTHER_FILLS
+  );
+}
+
 /** Whether the previous call's response was of no use by the time of this one, through its own fate. */
 function isSpent(world, previous, call) {
-  if (before(previous.client.left, call.began) && !before(lullAfter(world, endOf(previous)), previous.client.left))
-    return true;
-  if (before(previous.answered, call.began) && !isStorable(world, previous)) return true;
-  if (!before(previous.ended, call.began)) return false;
-  return (
-    gaveNothing(world, previous) ||
+  const { left } = previous.client;
+  if (before(left, call.began) && !before(lullAfter(world, endOf(previous)), left)) return true;
+  const isUnusable =
+    !isStorable(world, previous) ||
     isGuessedFor(world, previous, call.client) ||
-    mostStaleness(previous, call.began) >= 0 ||
-    storeMayMiss(world, call.began) ||
-    world.plan.maxVariants < 32
-  );
+    mostStaleness(previous, call.began) >= 0;
+  if (before(previous.answered, call.began) && isUnusable) return true;
+  const mayBeGone = storeMayMiss(world, call.began) || world.plan.maxVariants < 32;
+  return before(previous.ended, call.began) && (gaveNothing(world, previous) || mayBeGone);
 }
 
 /** What happened between two calls that may have removed the first one's response, or changed what is known of it. */
 function disturbances(world, previous, call, others, isAlike) {
   const [from, to] = [previous.client.began, call.began];
+  // In a small store, any response may take this one's place.
+  const rivals = world.plan.smallStore ? world.calls.filter((other) => !others.includes(other)) : [];
+  const spanOf = (other) => ({ began: other.answered ?? other.failed, ended: lullAfter(world, endOf(other)) });
   return [
     ...world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to)),
     ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
     ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
-    ...others.filter(
-      (other) =>
-        !isAlike(other) && before(other.answered ?? other.failed, to) && !before(lullAfter(world, endOf(other)), from),
-    ),
+    ...[...others.filter((other) => !isAlike(other)), ...rivals].filter((other) => overlaps(spanOf(other), from, to)),
   ];
 }
 
@@ -128,25 +136,28 @@ export function judgeCall(world, call, spent) {
     varied.every((name) => other.client.keyed[name] === client.keyed[name]);
   const isAlike = (other) => other.client.gateway.cache === client.gateway.cache && asksTheSame(other);
   const latest = others.findLast(asksTheSame);
-  if (!latest || isKnownUncacheable(world, call, others)) return;
-
-  const ended = waitedFor(world, call, others);
-  const failures = ended.filter((other) => gaveNothing(world, other));
-  if (failures.length >= MAX_FAILURES || ended.filter((other) => !isAlike(other)).length >= MAX_OTHER_FILLS) return;
+  if (!latest || wentOn(world, call, others, isAlike)) return;
+  const couldServe = (other, patience) =>
+    !isSpent(world, other, call) && !timedOut(other, call, patience) && !wentOn(world, other, others, isAlike);
 
   const previous = others.findLast(isAlike);
-  if (previous && !isSpent(world, previous, call) && !timedOut(previous, call, COLLAPSE_TIMEOUT)) {
+  if (previous && couldServe(previous, COLLAPSE_TIMEOUT)) {
+    const failures = waitedFor(world, call, others).filter((other) => gaveNothing(world, other));
     const causes = [...disturbances(world, previous, call, others, isAlike), ...failures];
     if (!spend(spent, causes, others.find(isAlike))) return "needless call";
   }
 
-  // A lease fails open, so between instances any mishap is a cause. It lasts for half of `collapseTimeout`.
-  if (latest === previous || isSpent(world, latest, call) || timedOut(latest, call, COLLAPSE_TIMEOUT / 2)) return;
+  // A lease lasts for half of `collapseTimeout`. It fails open, so between instances any mishap is a cause.
+  if (latest === previous || !couldServe(latest, COLLAPSE_TIMEOUT / 2)) return;
   const first = before(client.began, latest.client.began) ? call : latest;
-  const mishaps = disturbances(world, first, call, others, asksTheSame);
-  const wentOn = [...ended, ...waitedFor(world, latest, others)].length > 0;
-  // Instances that see different entries know different things of `Vary`, and so take different leases.
-  const viewsDiffer = varied.length > 0 && world.purges.some(({ kind }) => kind === "PUT");
-  if (!mishaps.length && !wentOn && !viewsDiffer && !storeMayMiss(world, call.began))
-    return "needless call on another instance";
+  const mishaps = [
+    ...disturbances(world, first, call, others, asksTheSame),
+    ...waitedFor(world, call, others),
+    ...waitedFor(world, latest, others),
+  ];
+  // Instances that have seen different responses know different things of `Vary`, and so take different leases.
+  const viewsDiffer =
+    varied.length > 0 &&
+    (world.purges.some(({ kind }) => kind === "PUT") || others.some((other) => !isStorable(world, other)));
+  if (!mishaps.length && !viewsDiffer && !storeMayMiss(world, call.began)) return "needless call on another instance";
 }

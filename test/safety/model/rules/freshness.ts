@@ -78,14 +78,9 @@ export function judgeFreshness(world, client) {
   if (stated === undefined && client.user && !client.hidden && !plan.private) return "guessed for a user";
 
   // A cache cannot know of time that the clock has taken back.
-  const since = (moment) =>
-    Math.max(client.began.time, call.answered.time) - moment.time - (client.answered.setback - moment.setback);
-  // For those who waited for the call, the time that it took does not count.
-  const waited = !before(lullAfter(world, endOf(call)), client.began);
-  const resident = waited
-    ? Math.min(0, since(call.began))
-    : since({ ...call.began, setback: call.client.began.setback });
-  const age = resident + call.terms.age * 1000;
+  const since = (moment) => Math.max(0, client.began.time - moment.time) - (client.answered.setback - moment.setback);
+  // One who waited may have what would have been a hit had the handler taken no time, so only its arrival counts.
+  const age = since({ ...call.began, setback: call.client.began.setback }) + call.terms.age * 1000;
   let stale = age - lifetimeOf(call);
   for (const purge of standingPurges(world, client, call)) stale = Math.max(stale, 0, since(purge.resolved));
 

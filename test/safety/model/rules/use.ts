@@ -82,7 +82,7 @@ function judgeWait(world, client) {
 function judgePause(world, client, call) {
   const isPausing = ({ calls: [failed], answer }) =>
     before(failed?.failed, failed?.client.answered) &&
-    !failed.aborted &&
+    !failed.client.left &&
     answer?.voucher === storedFor(world, client, call.began) &&
     call.began.setback === failed.began.setback &&
     call.began.time - failed.failed.time < Math.max(ERROR_BACKOFF, (failed.retryAfter ?? 0) * 1000);
