@@ -1,6 +1,7 @@
 import { CACHE_MODES, type RequestDirectives, readRequestDirectives } from "../policy/request-directives.js";
 import type { Bytes } from "../stores/contract.js";
 import type { Handler } from "../support/handler.js";
+import { detached } from "../support/text.js";
 import { dropsCredential } from "./options/cookies.js";
 import type { Settings } from "./options/settings.js";
 import type { Timings } from "./timings.js";
@@ -83,7 +84,8 @@ let lastUrlKey = "";
 export function urlKeyOf({ url }: { readonly url: string }): string {
   if (url === lastUrl) return lastUrlKey;
   try {
-    lastUrlKey = new URL(url).href;
+    // Stores keep it, and Node gives back the very string that it parsed, which may be a view of a longer URL.
+    lastUrlKey = detached(new URL(url).href);
   } catch {
     lastUrlKey = "";
   }

@@ -28,27 +28,30 @@ const answered = (response: Response | undefined, unstorable = false): Conclusio
   unstorable,
 });
 
-/** Covers a failure with the stale response, and gives that. A refresh has no client, so its failure is only reported. */
-async function cover(
-  { cache, keyed, miss, fill, stored }: Attempt,
+/** The stale response for a call that gave nothing. A refresh has no client, so its error is only reported. */
+async function standInFor(
+  { cache, keyed, miss, stored }: Attempt,
   failure: Failure,
   error: unknown,
 ): Promise<Response | undefined> {
-  const { pauses } = cache.fills;
-  // In the background, the client has had the stale response already.
-  const covering = keyed.background ? stored : coverFor(cache, keyed, stored, failure);
-  if (covering) pauses?.begin(keyed, covering.entry, failure, fill.stamp);
   if (keyed.background) return cache.events.error(keyed, "refresh", error);
   return standIn(cache, keyed, miss.reason, stored, failure);
 }
 
+/** The same for a failure of the origin's, which also starts a pause where the stale response covers it. */
+function cover(attempt: Attempt, failure: Failure, error: unknown): Promise<Response | undefined> {
+  const { cache, keyed, fill, stored } = attempt;
+  // In the background, the client has had the stale response already.
+  const covering = keyed.background ? stored : coverFor(cache, keyed, stored, failure);
+  if (covering) cache.fills.pauses?.begin(keyed, covering.entry, failure, fill.stamp);
+  return standInFor(attempt, failure, error);
+}
+
 async function concludeThrown(attempt: Attempt, { error, byClient }: Thrown): Promise<Conclusion> {
-  const { cache, keyed, miss, fill, stored } = attempt;
+  const { cache, keyed, miss, fill } = attempt;
   const failure: Failure = { reason: "handler-threw", error };
   const isFailure = !byClient && fill.state !== "ended";
-  const stale = await (isFailure || keyed.background
-    ? cover(attempt, failure, error)
-    : standIn(cache, keyed, miss.reason, stored, failure));
+  const stale = await (isFailure ? cover : standInFor)(attempt, failure, error);
   fill.end(isFailure ? { type: "failed", failure } : { type: "abandoned" });
   if (stale || keyed.background) return answered(stale);
   cache.events.result(keyed, "miss", miss.reason);
