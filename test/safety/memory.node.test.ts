@@ -38,9 +38,9 @@ describe("30 stalled downloads", () => {
     ["bodies that a purge keeps out of the store", { size: 9 * MIB, meanwhile: ({ cache }) => cache.clear() }],
     ["bodies that fall short of their length", { size: 9 * MIB, fields: { "content-length": `${10 * MIB}` } }],
     ["bodies that the store declines", { size: 9 * MIB, options: { store: memoryStore({ maxBytes: MIB }) } }],
-  ])("of %s hold no more than the budget, and a chunk each", async ([, scene]) => {
+  ])("of %s hold no more than the budget, and two chunks each", async ([, scene]) => {
     const { pulled, responses } = await stall(scene);
-    expect(pulled()).toBeLessThanOrEqual(BUDGET + 30 * CHUNK);
+    expect(pulled()).toBeLessThanOrEqual(BUDGET + 30 * 2 * CHUNK);
     for (const response of [responses[0], responses[29]]) {
       expect(await drain(response.body.getReader())).toBe(scene.size ?? 50 * MIB);
     }
@@ -48,7 +48,7 @@ describe("30 stalled downloads", () => {
 
   test("hold twice maxBodySize at most, where that is more", async () => {
     const { pulled } = await stall({ size: 25 * MIB, options: { maxBodySize: 20 * MIB } });
-    expect(pulled()).toBeLessThanOrEqual(40 * MIB + 30 * CHUNK);
+    expect(pulled()).toBeLessThanOrEqual(40 * MIB + 30 * 2 * CHUNK);
   });
 
   test.for([

@@ -1,7 +1,7 @@
 import { addCacheTags, memoryStore } from "fetch-http-cache";
 import { describe, expect, test } from "vitest";
 import { at, counting, inTurn, ORIGIN, openBody, reply, requestFor, useFakeClock } from "../support/cache.ts";
-import { gated, intercept, remoteStore, setUp, tally, ticks, times } from "./helpers.ts";
+import { gated, intercept, remoteStore, setUp, tally, ticks, times, until } from "./helpers.ts";
 
 // Calls of the handler grow with purges, failures and expiries, and never with the number of clients.
 useFakeClock();
@@ -54,8 +54,9 @@ describe.for(stores)("on %s", ([, createStore]) => {
           await purge(site);
         }
         site.gate.open();
+        // Whoever needed a third fill would wait here for good.
+        await until(() => waves.every((wave) => wave.done || wave.round === round));
         await ticks(4);
-        expect(waves.filter((wave) => wave.round < round && !wave.done)).toEqual([]);
       }
       await site.gate.openUntil(waves.map(({ answers }) => answers));
       for (const wave of waves) {
@@ -211,6 +212,20 @@ describe.for(stores)("on %s", ([, createStore]) => {
       await site.gate.openUntil(views);
     });
   });
+});
+
+test("a client's abort starts no pause, though the handler notices it only after staleTimeout", async () => {
+  const late = Promise.withResolvers();
+  const aborting = ({ signal }) => late.promise.then(() => signal.throwIfAborted());
+  const origin = inTurn(counting("max-age=1, stale-if-error=60"), aborting, counting("max-age=60"));
+  const { get, send, requests } = setUp(origin, { staleTimeout: "20ms", errorBackoff: "1h" });
+  await get();
+  at(2);
+  expect((await send("/", { signal: AbortSignal.abort() })).cacheStatus).toContain("stale-timeout");
+  late.resolve();
+  await ticks(2);
+  await get();
+  expect(requests).toHaveLength(3);
 });
 
 describe.for(stores)("cached POSTs on %s", ([, createStore]) => {

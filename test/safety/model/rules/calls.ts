@@ -106,12 +106,18 @@ function disturbances(world, previous, call, others, isAlike) {
   const [from, to] = [previous.client.began, call.began];
   // In a small store, any response may take this one's place.
   const rivals = world.plan.smallStore ? world.calls.filter((other) => !others.includes(other)) : [];
+  // The first response of each form teaches the cache which requests can wait for each other.
+  const formOf = ({ part, terms }) => `${!!part} ${terms.vary}`;
+  const teaches = (other) =>
+    other !== previous && others.find((first) => first.answered && formOf(first) === formOf(other)) === other;
   const spanOf = (other) => ({ began: other.answered ?? other.failed, ended: lullAfter(world, endOf(other)) });
   return [
     ...world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to)),
     ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
     ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
-    ...[...others.filter((other) => !isAlike(other)), ...rivals].filter((other) => overlaps(spanOf(other), from, to)),
+    ...[...others.filter((other) => !isAlike(other) || teaches(other)), ...rivals].filter((other) =>
+      overlaps(spanOf(other), from, to),
+    ),
   ];
 }
 
@@ -155,9 +161,9 @@ export function judgeCall(world, call, spent) {
     ...waitedFor(world, call, others),
     ...waitedFor(world, latest, others),
   ];
-  // Instances that have seen different responses know different things of `Vary`, and so take different leases.
-  const viewsDiffer =
-    varied.length > 0 &&
-    (world.purges.some(({ kind }) => kind === "PUT") || others.some((other) => !isStorable(world, other)));
+  // Instances that have seen different responses know different things of `Vary` and ranges, and take different leases.
+  const sawOthers =
+    world.purges.some(({ kind }) => kind === "PUT") || others.some((other) => !isStorable(world, other));
+  const viewsDiffer = (varied.length > 0 && sawOthers) || (!!client.fields.range && others.some(({ part }) => part));
   if (!mishaps.length && !viewsDiffer && !storeMayMiss(world, call.began)) return "needless call on another instance";
 }
