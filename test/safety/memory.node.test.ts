@@ -12,7 +12,7 @@ const BUDGET = 32 * MIB;
 
 describe("30 stalled downloads", () => {
   /** Sends the requests one after another, as they would come, and gives the responses unread. */
-  async function stall({ size = 50 * MIB, pathOf = (index) => `/${index}`, fields, options, meanwhile }) {
+  async function stall({ size = 12 * MIB, pathOf = (index) => `/${index}`, fields, options, meanwhile }) {
     const sources = [];
     const origin = ({ url }) => {
       if (url.endsWith("/page")) return reply(new Uint8Array(CHUNK), "max-age=60");
@@ -32,8 +32,8 @@ describe("30 stalled downloads", () => {
   }
 
   test.for([
-    ["a 50 MiB stream", { pathOf: () => "/" }],
-    ["as many 50 MiB streams", {}],
+    ["a 50 MiB stream", { size: 50 * MIB, pathOf: () => "/" }],
+    ["as many streams past maxBodySize", {}],
     ["bodies that are stored", { size: 9 * MIB }],
     ["bodies that a purge keeps out of the store", { size: 9 * MIB, meanwhile: ({ cache }) => cache.clear() }],
     ["bodies that fall short of their length", { size: 9 * MIB, fields: { "content-length": `${10 * MIB}` } }],
@@ -42,7 +42,7 @@ describe("30 stalled downloads", () => {
     const { pulled, responses } = await stall(scene);
     expect(pulled()).toBeLessThanOrEqual(BUDGET + 30 * 2 * CHUNK);
     for (const response of [responses[0], responses[29]]) {
-      expect(await drain(response.body.getReader())).toBe(scene.size ?? 50 * MIB);
+      expect(await drain(response.body.getReader())).toBe(scene.size ?? 12 * MIB);
     }
   });
 

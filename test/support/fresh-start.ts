@@ -11,6 +11,10 @@ vi.resetModules();
 if (navigator.userAgent.startsWith("Cloudflare")) {
   const { reset: emptyStorage } = await import("cloudflare:test");
   await emptyStorage();
+  // The pool turns this flag off, which would make waiters poll as in an older Worker. A test is one request, in which
+  // they can be woken either way. `safety/worker.node.test.ts` has separate requests.
+  const compatibilityFlags = { ...Cloudflare.compatibilityFlags, handle_cross_request_promise_resolution: true };
+  vi.stubGlobal("Cloudflare", { ...Cloudflare, compatibilityFlags });
 } else {
   // Some servers replace these with classes of their own.
   const { Request, Response, Headers, fetch } = globalThis;
