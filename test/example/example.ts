@@ -28,23 +28,27 @@ export function bundleExample() {
   });
   afterAll(() => rm(folder, { recursive: true, force: true }));
 
-  return async (variables: Record<string, string> = { WRITE_TOKEN: TOKEN }) => {
+  return async (variables: Record<string, unknown> = { WRITE_TOKEN: TOKEN }) => {
     const { modulesRules: _, ...options } = unstable_getMiniflareWorkerOptions(config).workerOptions;
     const texts = (await readdir(folder)).filter((name) => /-(demo\.(css|js)|index\.html)$/.test(name));
-    const settings = convertV4MiniflareOptions({
-      ...options,
-      // Without a developer's .dev.vars, which the options include.
-      bindings: { ...unstable_readConfig({ config }).vars, ...variables },
-      modulesRoot: folder,
-      modules: [
-        { type: "ESModule", path: join(folder, "index.js") },
-        ...texts.map((name) => ({ type: "Text" as const, path: join(folder, name) })),
-      ],
-    });
-    const worker = new Miniflare(settings);
+    const settingsWith = (changes) =>
+      convertV4MiniflareOptions({
+        ...options,
+        // Miniflare draws a new version at each start, so a test that restarts one version gives its own.
+        ...(variables.CF_VERSION_METADATA && { versionMetadata: undefined }),
+        // Without a developer's .dev.vars, which the options include.
+        bindings: { ...unstable_readConfig({ config }).vars, ...variables, ...changes },
+        modulesRoot: folder,
+        modules: [
+          { type: "ESModule", path: join(folder, "index.js") },
+          ...texts.map((name) => ({ type: "Text" as const, path: join(folder, name) })),
+        ],
+      });
+    const worker = new Miniflare(settingsWith({}));
     onTestFinished(() => worker.dispose().catch(() => {}));
     const { origin, port } = await worker.ready;
     // On the same port, since the port is part of every cache key.
-    return { worker, url: origin, restart: () => worker.setOptions({ ...settings, port: Number(port) }) };
+    const restart = (changes = {}) => worker.setOptions({ ...settingsWith(changes), port: Number(port) });
+    return { worker, url: origin, restart };
   };
 }

@@ -23,9 +23,9 @@ async function blog(variables?) {
 }
 
 test.each(["kv", "memory", "cache-api", "durable-object"])(
-  "with STORE=%s: a miss, a hit, and after a PUT the new post",
+  "with STORE=%s: a miss, a hit, after a PUT the new post, and after a deployment a miss",
   async (STORE) => {
-    const { get, put, restart } = await blog({ STORE, WRITE_TOKEN: TOKEN });
+    const { get, put, restart } = await blog({ STORE, WRITE_TOKEN: TOKEN, CF_VERSION_METADATA: { id: "first" } });
     for (const path of ["/posts", "/posts/1", "/posts/2"]) {
       const first = await get(path);
       expect(first).toMatchObject({ status: 200, cache: MISS });
@@ -38,6 +38,8 @@ test.each(["kv", "memory", "cache-api", "durable-object"])(
     expect((await get("/posts/2")).cache).toEqual(HIT);
     await restart();
     expect((await get("/posts/2")).cache).toEqual(STORE === "memory" ? MISS : HIT);
+    await restart({ CF_VERSION_METADATA: { id: "second" } });
+    expect((await get("/posts/2")).cache).toEqual(MISS);
   },
 );
 

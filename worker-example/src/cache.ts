@@ -21,6 +21,8 @@ function chooseStore(name: string): Store {
 
 export const cache = createHttpCache({
   store: chooseStore(env.STORE),
+  // A deployment serves nothing that the last one stored.
+  version: env.CF_VERSION_METADATA.id,
   // Keep only what asks to be kept, and ignore the query, so that made-up URLs do not fill the store.
   defaultTtl: 0,
   query: { include: [] },
