@@ -1,5 +1,6 @@
 import { getRequestListener } from "@hono/node-server";
 import { freshWhen, withHttpCache } from "fetch-http-cache";
+import { toNodeHandler } from "srvx/node";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { at, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 import { listen } from "./loopback.js";
@@ -36,6 +37,7 @@ const onHonoServer = (handler) => getRequestListener(handler, { overrideGlobalOb
 
 describe.each([
   ["@hono/node-server without its globals", onHonoServer],
+  ["srvx", toNodeHandler],
   ["a router's Proxy", (handler) => onHonoServer((request) => handler(behindProxy(request)))],
 ])("the request of %s", (_, toListener) => {
   async function serve(policy, options) {

@@ -1,4 +1,4 @@
-import { createHttpCache, withHttpCache } from "fetch-http-cache";
+import { createCachedFetch, createHttpCache, withHttpCache } from "fetch-http-cache";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { at, counting, ORIGIN, onWorkerd, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
@@ -119,3 +119,11 @@ describe("a hit from memory", () => {
     expect(await read(response)).toMatchObject({ status, cacheStatus: "hit; ttl=59" });
   });
 });
+
+test.runIf(onWorkerd).each(["no-store", "no-cache"])(
+  "on Workers, a cached fetch passes on the mode %s itself, which Cloudflare's cache obeys",
+  async (cache) => {
+    vi.stubGlobal("fetch", async (request, init) => reply(new Request(request, init).cache));
+    expect((await read(createCachedFetch()(ORIGIN, { cache }))).body).toBe(cache);
+  },
+);
