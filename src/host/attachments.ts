@@ -1,11 +1,13 @@
 /**
- * Gives a copy what servers and frameworks hung on the original, such as Astro's cookies or a router's `params`.
- * A symbol that is not registered, or a name that starts with `_`, is the original's own private state.
+ * Gives a copy what servers and frameworks hung on the original under these keys, such as Astro's cookies or a router's
+ * `params`. A symbol that is not registered, or a name that starts with `_`, is the original's own private state.
  */
-export function carryAttachments<Copy extends object>(original: object, copy: Copy, inherited: string[] = []): Copy {
-  for (const key of [...Reflect.ownKeys(original), ...inherited]) {
+export function carryAttachments<Copy extends object>(original: object, copy: Copy, keys: (string | symbol)[]): Copy {
+  for (const key of keys) {
     const isPublic = typeof key === "string" ? key[0] !== "_" : Symbol.keyFor(key);
-    if (isPublic && key in original && !(key in copy)) copy[key as never] = original[key as never];
+    const value = isPublic && !(key in copy) ? Reflect.get(original, key) : undefined;
+    // itty-router hands on `request.proxy` where there is one, which would put the original back in the copy's place.
+    if (value !== undefined && value !== original) Reflect.set(copy, key, value);
   }
   return copy;
 }

@@ -15,6 +15,13 @@ export interface RequestChanges {
 /** What Bun's router and srvx keep on a request's prototype. */
 const INHERITED = ["params", "cookies", "ip"];
 
+/** Where a request may have attachments. A router's `Proxy` also answers to each of its `params`, and lists none. */
+const attachmentKeys = (request: Request): (string | symbol)[] => [
+  ...Reflect.ownKeys(request),
+  ...INHERITED,
+  ...Object.keys((request as { params?: object }).params ?? {}),
+];
+
 /** The settings that a `Request` shows and its constructor takes. `cf` is Cloudflare's. */
 const SETTINGS = ["cache", "credentials", "integrity", "keepalive", "redirect", "referrerPolicy", "cf"];
 
@@ -28,6 +35,10 @@ function keptWith(request: Request, copy: Request): Request {
 
 /** A request whose body has been taken can be neither cloned nor copied. */
 export const isBodyTaken = (request: Request): boolean => request.bodyUsed || !!request.body?.locked;
+
+/** The `fetch` of Node 20 detaches the bytes that it sends, and then cannot send them again after a 307 or 308. */
+const resendable = (body: BodyInit): BodyInit =>
+  runtime() === "node" && body instanceof Uint8Array ? new Blob([body as BlobPart]) : body;
 
 /** The runtime's own copy, which keeps hidden settings such as Node's dispatcher. It throws for another class. */
 function copyNatively(request: Request, url: string, init: RequestInit): Request {
@@ -63,9 +74,11 @@ export function copyRequest<Req extends Request>(request: Req, changes: RequestC
     method,
     headers,
     duplex: "half",
-    ...(body && { body }),
+    ...(body && { body: resendable(body) }),
     ...(signal && { signal }),
     ...(cache && { cache }),
+    // Any init resets the referrer, which only a page or the program itself gives a request.
+    ...((!served || runtime() === "browser") && { referrer: request.referrer, referrerPolicy: request.referrerPolicy }),
   };
   let copy: Request;
   if (served && runtime() === "deno" && (body || !request.body)) copy = copyWithoutSignal(request, url, init);
@@ -76,7 +89,7 @@ export function copyRequest<Req extends Request>(request: Req, changes: RequestC
       copy = copyByMembers(request, url, init);
     }
   }
-  return carryAttachments(request, copy, INHERITED) as Req;
+  return carryAttachments(request, copy, attachmentKeys(request)) as Req;
 }
 
 /** The request, or a copy where it is of a server's own class, which the constructor does not take. */
@@ -87,7 +100,9 @@ function trueClone(request: Request): Request | undefined {
   try {
     const clone = request.clone();
     // Some servers' `clone()` gives the same request, or the same body.
-    if (clone !== request && clone.body !== request.body) return carryAttachments(request, clone, INHERITED);
+    if (clone !== request && clone.body !== request.body) {
+      return carryAttachments(request, clone, attachmentKeys(request));
+    }
   } catch {
     // A `Proxy` cannot call the method.
   }

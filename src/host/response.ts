@@ -51,7 +51,9 @@ export function keepSource(original: Response, made: Response): Response {
 export function standFor(original: Response, made: Response): Response {
   const source = fetchedSource(original);
   if (source) fetched.set(made, source).set(made.body ?? made, source);
-  return carryAttachments(original, made);
+  // A class such as @whatwg-node's has its state in plain properties, and its server would send a copy's `bodyInit`.
+  const keysOf = Object.hasOwn(original, "bodyUsed") ? Object.getOwnPropertySymbols : Reflect.ownKeys;
+  return carryAttachments(original, made, keysOf(original));
 }
 
 /** RFC 9110 §7.6.1. Naming a field in `Connection` does not remove one that the content needs, or that restricts it. */

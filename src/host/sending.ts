@@ -15,10 +15,12 @@ export function initForStored(status: number, statusText: string, fields: Field[
   return init;
 }
 
-/** The body for an answer to `HEAD`. Deno and Bun give a null one `Content-Length: 0`, which need not be true of the GET. */
+/**
+ * The body for an answer to `HEAD` whose length is not known. Deno gives a null one `Content-Length: 0`, which need not
+ * be true of the GET. Bun does that to a stream that has ended.
+ */
 export function bodyForHead(status: number, fields: readonly Field[]): ReadableStream | null {
-  const measures = runtime() === "deno" || runtime() === "bun";
-  if (!measures || forbidsBody(status) || has(fields, "content-length")) return null;
+  if (runtime() !== "deno" || forbidsBody(status) || has(fields, "content-length")) return null;
   return new ReadableStream({ pull: (empty) => empty.close() });
 }
 
