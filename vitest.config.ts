@@ -15,6 +15,7 @@ const alias = [
 const common = {
   include: ["test/**/*.test.ts"],
   isolate: false,
+  maxConcurrency: 16,
   setupFiles: ["test/support/fresh-start.ts"],
   testTimeout: 30_000,
   hookTimeout: 60_000,

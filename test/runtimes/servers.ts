@@ -1,14 +1,15 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { resolve as resolvePath } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 
-/** Runs a program until `stop()`, and gives the first loopback URL that it prints. */
+/** Runs a program, by its path or its name in `node_modules/.bin`, until `stop()`. Gives the first loopback URL that it prints. */
 export async function startProgram([program, ...args], env = {}) {
-  const child = spawn(program === "node" ? process.execPath : `${root}node_modules/.bin/${program}`, args, {
+  const child = spawn(program === "node" ? process.execPath : resolvePath(root, "node_modules/.bin", program), args, {
     cwd: root,
     env: { ...process.env, DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1", NO_COLOR: "1", ...env },
   });
@@ -35,12 +36,12 @@ export async function bundle(path, options = {}) {
 }
 
 /** Runs a Worker on a socket of its own, so that no proxy of Miniflare's recodes what it sends. */
-export async function startWorker(path, bindings) {
+export async function startWorker(path, bindings, plugins = []) {
   let errors = "";
   const worker = new Miniflare(
     convertV4MiniflareOptions({
       modules: true,
-      script: await bundle(path, { format: "esm", external: ["cloudflare:workers"] }),
+      script: await bundle(path, { format: "esm", external: ["cloudflare:workers"], plugins }),
       compatibilityDate: "2026-08-01",
       compatibilityFlags: ["enable_request_signal"],
       kvNamespaces: ["KV"],

@@ -1,0 +1,47 @@
+import {
+  createCachedFetch,
+  freshWhen,
+  parseCacheControl,
+  withCacheControl,
+  withETag,
+  withHttpCache,
+  withLastModified,
+} from "fetch-http-cache";
+import sample from "readme-sample";
+import { partsOf } from "./answers.js";
+import { createHandler } from "./handlers.js";
+
+/**
+ * The app that every server runs: the same handler, bare and in each stack of wrappers.
+ *
+ * `host.upstream` is the origin to proxy, `host.contextOf(request, ...args)` gives what this server tells a handler,
+ * `host.Response` is its own class of response, and `host.mount(handler)` puts a framework inside the wrappers.
+ * `host.isInit` is false where the `Request` constructor does not take this server's requests as an init.
+ */
+export function createApp(given) {
+  const host = { Response, isInit: true, mount: (handler) => handler, ...given };
+  const handlerOn = (fetch) => host.mount(createHandler(host, fetch));
+  const bare = handlerOn((...args) => fetch(...args));
+
+  const methods = ["GET", "HEAD", "QUERY", "POST"];
+  const cache = (handler) => withHttpCache(handler, { methods, query: { sort: true, exclude: ["utm_*"] } });
+  // A layer replaces the handler's policy, so this one restates it.
+  const control = (handler) =>
+    withCacheControl(handler, (_, { headers }) => parseCacheControl(headers.get("cache-control")));
+  const dated = (handler) => withLastModified(handler, () => new Date(0));
+  const helpers = (handler) => control(withETag(dated(handler)));
+
+  const stacks = {
+    bare,
+    control: control(bare),
+    etag: withETag(bare),
+    "last-modified": dated(bare),
+    "fresh-when": (request, ...args) => freshWhen(request, { etag: 1 }, () => bare(request, ...args)),
+    cache: cache(bare),
+    "cache-outside": cache(helpers(bare)),
+    "cache-inside": helpers(cache(bare)),
+    "cached-fetch": handlerOn(createCachedFetch({ methods })),
+    readme: sample.fetch,
+  };
+  return (request, ...args) => stacks[partsOf(request.url).stack](request, ...args);
+}

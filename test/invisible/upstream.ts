@@ -1,0 +1,68 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { text as readText } from "node:stream/consumers";
+import { answerTo, partsOf } from "./app/answers.js";
+import { CODINGS } from "./codings.js";
+
+async function answer(request, response) {
+  const { handler, policy } = partsOf(`http://upstream.test${request.url}`);
+  const headers = new Headers(request.headers);
+  const [call, context] = [headers.get("x-call"), headers.get("x-context")];
+  const content = await readText(request);
+  const { fields, text, isUnchanged } = answerTo({
+    policy,
+    headers,
+    content,
+    call,
+    context,
+    personal: handler === "own",
+  });
+  const bytes = Buffer.from(text);
+  const head = (status, more = {}) =>
+    response.writeHead(status, [...fields, ["content-type", "text/plain"], ...Object.entries(more)].flat());
+
+  if (handler.endsWith("-redirect")) {
+    // The target is public, but only this user is sent there.
+    const location = `/upstream/own/${policy}/${headers.get("x-user")}`;
+    return response.writeHead(307, { location, "cache-control": "private, no-store", "x-context": context }).end();
+  }
+  if (handler.startsWith("broken-")) {
+    head(200, handler === "broken-sized" ? { "content-length": bytes.length } : {});
+    return request.method === "HEAD"
+      ? response.end()
+      : response.write(bytes.subarray(0, 100), () => request.socket.end());
+  }
+  if (isUnchanged && handler !== "own") return head(304).end();
+  const coding = handler.replace("undecoded-", "");
+  // The coding is sent whatever the request accepts, except where a browser would refuse it.
+  if (coding in CODINGS && !(headers.has("range") && headers.get("user-agent")?.startsWith("Mozilla"))) {
+    const coded = CODINGS[coding].encode(bytes);
+    return head(200, { "content-encoding": coding, "content-length": coded.length }).end(coded);
+  }
+  const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(headers.get("range")) ?? [];
+  if (handler === "ranged" && first) {
+    const part = bytes.subarray(Number(first), Number(last) + 1);
+    const range = `bytes ${first}-${last}/${bytes.length}`;
+    return head(206, { "content-range": range, "content-length": part.length }).end(part);
+  }
+  if (handler === "ranged") return head(200, { "content-length": bytes.length }).end(bytes);
+  head(200).write(bytes.subarray(0, 100));
+  response.end(bytes.subarray(100));
+}
+
+/** What the proxies fetch. It also serves the `files` that are set, by path, as `{ type, text }`. */
+export async function startUpstream() {
+  const files = new Map();
+  // Were it to close an idle connection, a proxy could be writing to it just then.
+  const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
+    if (request.url.startsWith("/upstream/")) return answer(request, response).catch(() => response.destroy());
+    const file = files.get(request.url);
+    response.writeHead(file ? 200 : 404, { "content-type": file?.type ?? "text/plain" }).end(file?.text);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return {
+    files,
+    origin: `http://127.0.0.1:${server.address().port}`,
+    stop: () => server.close().closeAllConnections(),
+  };
+}
