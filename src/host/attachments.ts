@@ -5,9 +5,7 @@
 export function carryAttachments<Copy extends object>(original: object, copy: Copy, keys: (string | symbol)[]): Copy {
   for (const key of keys) {
     const isPublic = typeof key === "string" ? key[0] !== "_" : Symbol.keyFor(key);
-    const value = isPublic && !(key in copy) ? Reflect.get(original, key) : undefined;
-    // itty-router hands on `request.proxy` where there is one, which would put the original back in the copy's place.
-    if (value !== undefined && value !== original) Reflect.set(copy, key, value);
+    if (isPublic && !(key in copy)) copy[key as never] = original[key as never];
   }
   return copy;
 }

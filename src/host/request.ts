@@ -15,12 +15,13 @@ export interface RequestChanges {
 /** What Bun's router and srvx keep on a request's prototype. */
 const INHERITED = ["params", "cookies", "ip"];
 
-/** Where a request may have attachments. A router's `Proxy` also answers to each of its `params`, and lists none. */
-const attachmentKeys = (request: Request): (string | symbol)[] => [
-  ...Reflect.ownKeys(request),
-  ...INHERITED,
-  ...Object.keys((request as { params?: object }).params ?? {}),
-];
+/** The keys of a request's attachments. A router's `Proxy` also answers to each of its `params`, and lists none. */
+function attachmentKeys(request: Request & { params?: object }): (string | symbol)[] {
+  const unlisted = [...INHERITED, ...Object.keys(request.params ?? {})];
+  // itty-router hands on `request.proxy` where there is one, which would put the original back in the copy's place.
+  const own = Reflect.ownKeys(request).filter((key) => key !== "proxy" || Reflect.get(request, key) !== request);
+  return [...own, ...unlisted.filter((name) => Reflect.get(request, name) !== undefined)];
+}
 
 /** The settings that a `Request` shows and its constructor takes. `cf` is Cloudflare's. */
 const SETTINGS = ["cache", "credentials", "integrity", "keepalive", "redirect", "referrerPolicy", "cf"];
