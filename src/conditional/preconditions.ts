@@ -1,4 +1,5 @@
 import { parseEntityTags, strongMatch, weakMatch } from "../headers/entity-tag.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { parseHttpDate } from "../headers/http-date.js";
 import { ifRangeMatches } from "../headers/if-range.js";
 
@@ -38,7 +39,7 @@ export const takesValidators = (status: number): boolean => status < 300 || stat
 /** RFC 9110 §13.2.2. `ifMatch` replaces the strong comparison of step 1. */
 export function evaluatePreconditions(
   method: string,
-  headers: Headers,
+  headers: ReadonlyFields,
   { etag, lastModified, date, changesUndated, absent }: Representation,
   ifMatch: Comparison = strongMatch,
 ): Precondition {

@@ -1,3 +1,4 @@
+import { FieldSnapshot, type ReadonlyFields, toHeaders } from "../headers/fields.js";
 import { CACHE_MODES, type RequestDirectives, readRequestDirectives } from "../policy/request-directives.js";
 import type { Bytes } from "../stores/contract.js";
 import type { Handler } from "../support/handler.js";
@@ -34,7 +35,7 @@ export interface KeyedRequest {
   readonly method: string;
   /** The URL and the fields as they are keyed, and as the handler sees them. */
   readonly url: string;
-  readonly headers: Headers;
+  readonly headers: ReadonlyFields;
   /** Whether those differ from the request's own. */
   readonly rewritten: boolean;
   readonly key: string;
@@ -98,7 +99,7 @@ function directivesOf(
   origin: Origin,
   request: Request,
   args: readonly unknown[],
-  headers: Headers,
+  headers: ReadonlyFields,
 ) {
   const stated = settings.requestDirectives ? readRequestDirectives(headers) : undefined;
   const mode = origin.cacheMode && CACHE_MODES[origin.cacheMode(request, args) ?? ""];
@@ -133,20 +134,27 @@ export function keyRequest(
   };
 }
 
+/** The request with its fields as they are now. The handler may change them, and what it varied on must be read as it was. */
+export const withFieldsKept = (keyed: KeyedRequest): KeyedRequest => ({
+  ...keyed,
+  headers: new FieldSnapshot(keyed.headers),
+});
+
 /** The request with its fields as the `normalize` option has them. It throws where one of those functions fails. */
 export function normalized(settings: Settings, keyed: KeyedRequest): KeyedRequest {
-  let { headers, hidesCredentials } = keyed;
+  let { hidesCredentials } = keyed;
+  let headers: Headers | undefined;
   for (const [name, normalizer] of settings.normalize ?? []) {
-    const sent = headers.get(name) ?? "";
+    const sent = (headers ?? keyed.headers).get(name) ?? "";
     const value = normalizer(sent);
     if (typeof value !== "string") throw new TypeError(`normalize["${name}"] must return a string`);
     if (value === sent) continue;
-    if (headers === keyed.headers) headers = new Headers(headers);
+    headers ??= toHeaders(keyed.headers);
     if (value) headers.set(name, value);
     else headers.delete(name);
     hidesCredentials ||= settings.credentialHeaders.includes(name.toLowerCase()) && dropsCredential(normalizer, sent);
   }
-  if (headers === keyed.headers) return keyed;
+  if (!headers) return keyed;
   const directives = directivesOf(settings, keyed.origin, keyed.request, keyed.args, headers);
   return { ...keyed, headers, rewritten: true, directives, hidesCredentials };
 }

@@ -2,8 +2,10 @@
 
 import { decideReuse } from "../policy/reuse.js";
 import { type Awaitable, andThen, isPromise } from "../support/handler.js";
-import type { Miss, Plan } from "./forward/attempt.js";
+import type { FillKey } from "./fill/known-urls.js";
+import type { Miss } from "./forward/attempt.js";
 import { forward } from "./forward/forward.js";
+import { forwardUncacheable } from "./forward/uncacheable.js";
 import { invalidateAfter } from "./invalidate.js";
 import { hasOtherQuery, type KeyedRequest, urlKeyOf } from "./keyed-request.js";
 import { isQueryRedirect, offerOf, select } from "./look-up.js";
@@ -55,17 +57,18 @@ function pastNearTier(cache: Cache, keyed: KeyedRequest, listing: Listing): Awai
   return isFresh ? listing : cache.storage.lookUp(keyed, listing);
 }
 
-async function choose(cache: Cache, keyed: KeyedRequest, listing: Listing, waiter: Waiter): Promise<Step> {
+function choose(cache: Cache, keyed: KeyedRequest, listing: Listing, waiter: Waiter): Awaitable<Step> {
   const now = Date.now();
   const offer = offerOf(cache, keyed, listing, now);
   switch (offer.type) {
     case "usable": {
       const { found, reason } = offer;
-      const response = await (reason === "fresh"
-        ? reuseFresh(cache, keyed, found, now, waiter.collapsed)
-        : reuseStale(cache, keyed, listing, found, reason, now));
+      const reused =
+        reason === "fresh"
+          ? reuseFresh(cache, keyed, found, now, waiter.collapsed)
+          : reuseStale(cache, keyed, listing, found, reason, now);
       // Where its body is gone, it takes up no variant's room either.
-      return response ? { response } : { listing: leavingOut(listing, found) };
+      return andThen(reused, (response): Step => (response ? { response } : { listing: leavingOut(listing, found) }));
     }
     case "query-redirect":
       return answer(passWithOwnQuery(cache, keyed));
@@ -79,21 +82,32 @@ function onMiss(cache: Cache, keyed: KeyedRequest, miss: Miss, waiter: Waiter): 
   const { fills } = cache;
   if (keyed.directives?.onlyIfCached) return answer(notCached(cache, keyed));
   if (keyed.url.length > MAX_URL_LENGTH) return answer(pass(cache, keyed, "request-too-large"));
-  if (!urlKeyOf(keyed)) return answer(pass(cache, keyed, "invalid-url"));
   if (hasOtherQuery(keyed) && fills.known.redirects(keyed)) return answer(passWithOwnQuery(cache, keyed));
 
   const fillKey = fills.known.fillKeyOf(keyed, miss.listing.candidates, miss.found);
+  if (!miss.listing.candidates.length && fills.known.isUncacheable(keyed, fillKey))
+    return afterForward(cache, keyed, miss, fillKey, waiter, forwardUncacheable(cache, keyed, miss, fillKey));
+  if (!urlKeyOf(keyed)) return answer(pass(cache, keyed, "invalid-url"));
   const leader = fills.leaderOf(keyed, fillKey, waiter.arrival);
+  // An overdue leader may only now have shown the URL to be uncacheable.
   const shareable = !fills.known.isUncacheable(keyed, fillKey);
   if (shareable && waiter.mayWait) {
     const step = leader && fills.mayQueue() ? waiter.waitFor(leader, miss, fillKey) : waiter.lookAgain(miss.listing);
     if (step) return step;
   }
-  return fill(cache, keyed, miss, waiter.plan(miss, fillKey, shareable && !leader), waiter);
+  const plan = waiter.plan(miss, fillKey, shareable && !leader);
+  return afterForward(cache, keyed, miss, fillKey, waiter, forward(cache, keyed, miss, plan));
 }
 
-async function fill(cache: Cache, keyed: KeyedRequest, miss: Miss, plan: Plan, waiter: Waiter): Promise<Step> {
-  const forwarded = await forward(cache, keyed, miss, plan);
+async function afterForward(
+  cache: Cache,
+  keyed: KeyedRequest,
+  miss: Miss,
+  fillKey: FillKey,
+  waiter: Waiter,
+  forwarding: ReturnType<typeof forward>,
+): Promise<Step> {
+  const forwarded = await forwarding;
   switch (forwarded.type) {
     case "answered": {
       const { response, unstorable } = forwarded;
@@ -104,6 +118,6 @@ async function fill(cache: Cache, keyed: KeyedRequest, miss: Miss, plan: Plan, w
     case "query-redirect":
       return answer(passWithOwnQuery(cache, keyed, keyed.origin.replay));
     case "filled-elsewhere":
-      return waiter.afterOtherInstance(miss, plan.fillKey, forwarded.listing);
+      return waiter.afterOtherInstance(miss, fillKey, forwarded.listing);
   }
 }

@@ -2,10 +2,10 @@ import { percentDecode } from "./percent-encoding.js";
 
 /** The tags of `Cache-Tag`, as `formatCacheTags` was given them. */
 export const parseCacheTags = (value: string | null): string[] =>
-  (value ?? "")
-    .split(",")
+  value
+    ?.split(",")
     .map((tag) => percentDecode(tag.trim()))
-    .filter(Boolean);
+    .filter(Boolean) ?? [];
 
 /** The tags of a field like `Surrogate-Key`, which has no escapes. */
 export const parseSurrogateKeys = (value: string | null): string[] => value?.match(/[^\s,]+/g) ?? [];

@@ -8,8 +8,10 @@ export const isToken = (text: unknown): text is string =>
  * A quote that never closes is plain text, so it cannot hide a `private` after it. Only one quote can be such, since
  * the escaped ones that follow it are skipped, and that keeps the time linear.
  */
-export const parseList = (value: string | null | undefined): string[] =>
-  value?.match(/("(\\.|[^"\\])*"|\\"|[^,])+/gs)?.flatMap((member) => member.trim() || []) ?? [];
+export function parseList(value: string | null | undefined): string[] {
+  const members = value?.match(/("(\\.|[^"\\])*"|\\"|[^,])+/gs);
+  return members ? members.map((member) => member.trim()).filter(Boolean) : [];
+}
 
 /** A list of case-insensitive names, such as `Vary` or `Connection`, in lower case. */
 export const parseNames = (value: string | null | undefined): string[] => parseList(value?.toLowerCase());

@@ -15,6 +15,19 @@ export function initForStored(status: number, statusText: string, fields: Field[
   return init;
 }
 
+/** Deno takes fields one by one in under half the time that it takes them from an init. */
+const prefersAppends = (): boolean => runtime() === "deno";
+
+/** A response from what `initForStored`, `reusableFields` and `reusableBody` give. */
+export function storedResponse(body: BodyInit | null, init: ResponseInit): Response {
+  if (!prefersAppends()) return new Response(body, init);
+  const { status, statusText } = init;
+  const response = status === 200 && !statusText ? new Response(body) : new Response(body, { status, statusText });
+  const { headers } = response;
+  for (const field of init.headers as Field[]) headers.append(field[0], field[1]);
+  return response;
+}
+
 /**
  * The body for an answer to `HEAD` whose length is not known. Deno gives a null one `Content-Length: 0`, which need not
  * be true of the GET. Bun does that to a stream that has ended.
@@ -29,6 +42,7 @@ export function bodyForHead(status: number, fields: readonly Field[]): ReadableS
  * @hono/node-server's `Response`, which would hand that very object to the caller, and sends a record as it is.
  */
 export function reusableFields(fields: Field[]): HeadersInit {
+  if (prefersAppends()) return fields;
   const headers = new Headers(fields);
   if (new Response(null, { headers }).headers !== headers) return headers;
   return headers.has("set-cookie") ? fields : Object.fromEntries(headers);

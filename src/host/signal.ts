@@ -19,7 +19,12 @@ export function lendSignal(request: Request, get: () => AbortSignal): SignalLoan
   return {
     original() {
       if (!lent) return request.signal;
-      // The prototype's getter cannot be called on a router's `Proxy`, so the loan steps aside.
+      try {
+        const inherited = !own && Reflect.get(Object.getPrototypeOf(request), "signal", request);
+        if (inherited) return inherited;
+      } catch {
+        // The prototype's getter cannot be called on a router's `Proxy`, so the loan steps aside.
+      }
       restore();
       const { signal } = request;
       lend();

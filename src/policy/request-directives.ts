@@ -1,4 +1,5 @@
 import { parseDeltaSeconds, parseDirectives } from "../headers/directives.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { parseNames } from "../headers/list.js";
 
 /** What a request asks of the cache (RFC 9111 §5.2.1). Lengths of time are seconds. */
@@ -16,7 +17,7 @@ export interface RequestDirectives {
 }
 
 /** The directives of a request, or `undefined` where it has none. */
-export function readRequestDirectives(headers: Headers): RequestDirectives | undefined {
+export function readRequestDirectives(headers: ReadonlyFields): RequestDirectives | undefined {
   const value = headers.get("cache-control");
   if (value === null) {
     // RFC 9111 §5.4: Pragma counts only without Cache-Control.

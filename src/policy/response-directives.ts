@@ -1,5 +1,6 @@
 import { parseTargetedDirectives } from "../headers/cdn-cache-control.js";
-import { parseDeltaSeconds, parseDirectives, parseFieldNames } from "../headers/directives.js";
+import { type Directive, parseDeltaSeconds, parseDirectives, parseFieldNames } from "../headers/directives.js";
+import { memoized } from "../support/memoize.js";
 import { isDispensable } from "./stored-fields.js";
 
 /** What a response tells this cache. */
@@ -12,11 +13,10 @@ export interface ResponseDirectives {
   readonly expires: string | null;
 }
 
-export function readResponseDirectives(headers: Headers, shared: boolean): ResponseDirectives {
-  const targeted = shared ? parseTargetedDirectives(headers.get("cdn-cache-control")) : undefined;
+function interpret(directives: readonly Directive[], shared: boolean): ResponseDirectives {
   const stated = new Map<string, string | true>();
   const withheld: string[] = [];
-  for (const [name, argument] of targeted ?? parseDirectives(headers.get("cache-control"))) {
+  for (const [name, argument] of directives) {
     if (!shared && (name === "s-maxage" || name === "proxy-revalidate")) continue;
     const qualifiable = name === "no-cache" || (shared && name === "private");
     const fields = qualifiable ? parseFieldNames(argument).map((field) => field.toLowerCase()) : [];
@@ -24,7 +24,18 @@ export function readResponseDirectives(headers: Headers, shared: boolean): Respo
     if (fields.length && fields.every(isDispensable)) for (const field of fields) withheld.push(field);
     else if (!stated.has(name)) stated.set(name, argument);
   }
-  return { stated, withheld, expires: targeted ? null : headers.get("expires") };
+  return { stated, withheld, expires: null };
+}
+
+const forSharedCache = /* @__PURE__ */ memoized((value) => interpret(parseDirectives(value), true));
+const forPrivateCache = /* @__PURE__ */ memoized((value) => interpret(parseDirectives(value), false));
+
+export function readResponseDirectives(headers: Headers, shared: boolean): ResponseDirectives {
+  const targeted = shared && parseTargetedDirectives(headers.get("cdn-cache-control"));
+  if (targeted) return interpret(targeted, shared);
+  const directives = (shared ? forSharedCache : forPrivateCache)(headers.get("cache-control") ?? "");
+  const expires = headers.get("expires");
+  return expires === null ? directives : { ...directives, expires };
 }
 
 /** Whether a directive is there and well formed. A malformed one, such as `public=false`, may restrict but never permits. */

@@ -1,6 +1,7 @@
 // The choice among a key's stored responses (RFC 9111 §4).
 
 import { weakMatch } from "../headers/entity-tag.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { ifRangeMatches } from "../headers/if-range.js";
 import { type ByteRange, type ContentRange, parseRange } from "../headers/range.js";
 import type { Validators } from "./freshness.js";
@@ -25,7 +26,7 @@ export interface Variant {
 
 export interface SelectingRequest {
   readonly method: string;
-  readonly headers: Headers;
+  readonly headers: ReadonlyFields;
   /** It had a credential that is no longer in `headers`. */
   readonly hidesCredentials: boolean;
   /** Its caller has `fetch` follow redirects, and so expects none. */
@@ -49,11 +50,20 @@ export const hasCredentials = (request: SelectingRequest, { credentialHeaders }:
   request.hidesCredentials || credentialHeaders.some((name) => request.headers.has(name));
 
 /** The request's value of a varied field, as the store has it. */
-export const storedValue = (name: string, headers: Headers, rules: SelectionRules, digests?: Digests): string | null =>
-  digests ? (digests.get(name) ?? null) : selectingValue(name, headers, rules.credentialHeaders);
+export const storedValue = (
+  name: string,
+  headers: ReadonlyFields,
+  rules: SelectionRules,
+  digests?: Digests,
+): string | null => (digests ? (digests.get(name) ?? null) : selectingValue(name, headers, rules.credentialHeaders));
 
 /** RFC 9111 §4.1. */
-export function varyMatches(variant: Variant, headers: Headers, rules: SelectionRules, digests?: Digests): boolean {
+export function varyMatches(
+  variant: Variant,
+  headers: ReadonlyFields,
+  rules: SelectionRules,
+  digests?: Digests,
+): boolean {
   for (const [name, value] of variant.vary) {
     if (storedValue(name, headers, rules, digests) === value) continue;
     if (name !== "accept-language" || !isFirstChoice(variant.language, headers.get(name))) return false;
@@ -130,7 +140,7 @@ export function selectVariant<Candidate extends { readonly entry: Variant }>(
 const isOutdatedPart = (
   part: Variant,
   candidates: readonly { readonly entry: Variant }[],
-  headers: Headers,
+  headers: ReadonlyFields,
   rules: SelectionRules,
   digests: Digests | undefined,
 ): boolean =>

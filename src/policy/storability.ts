@@ -36,15 +36,22 @@ function mayBeOneUsers(question: StorageQuestion): boolean {
   );
 }
 
+/** Why a response may not be stored, where its status and directives alone say so. */
+export function refuseOutright(status: number, directives: ResponseDirectives, shared: boolean): Refusal | undefined {
+  const { stated } = directives;
+  if (isNeverStored(status) || (stated.has("must-understand") && !isUnderstood(status))) return "status";
+  // §5.2.2.3: no-store beside must-understand is meant for caches that do not know the status.
+  if (stated.has("no-store") && !permits(directives, "must-understand")) return "no-store";
+  if (shared && stated.has("private")) return "private";
+}
+
 /** Why a response may not be stored (RFC 9111 §3, and the rules on cookies and credentials), if it may not. */
 export function refuseStorage(question: StorageQuestion): Refusal | undefined {
   const { shared, status, vary, directives, freshness } = question;
   const says = (name: string) => directives.stated.has(name);
 
-  if (isNeverStored(status) || (says("must-understand") && !isUnderstood(status))) return "status";
-  // §5.2.2.3: no-store beside must-understand is meant for caches that do not know the status.
-  if (says("no-store") && !permits(directives, "must-understand")) return "no-store";
-  if (shared && says("private")) return "private";
+  const refusal = refuseOutright(status, directives, shared);
+  if (refusal) return refusal;
   if (vary.some((name) => name === "*" || !isToken(name))) return "vary-star";
   if (/^(text\/event-stream|multipart\/x-mixed-replace)/i.test(question.contentType ?? "")) return "event-stream";
   if (question.forbiddenCookie) return "set-cookie";

@@ -37,15 +37,16 @@ export const isDispensable = (name: string): boolean =>
   !name.endsWith("cache-control");
 
 export const without = (fields: readonly Field[], ...names: string[]): Field[] =>
-  fields.filter(([name]) => !names.includes(name));
+  fields.filter((field) => !names.includes(field[0]));
 
 export const fieldValue = (fields: readonly Field[], name: string): string | undefined =>
   fields.find((field) => field[0] === name)?.[1];
 
 /** The fields to store: all but those of the connection, and those that are `withheld`. */
 export function storedFields(fields: readonly Field[], withheld: readonly string[]): Field[] {
-  const omitted = new Set([...withheld, ...parseNames(fieldValue(fields, "connection")).filter(isDispensable)]);
-  return fields.filter(([name]) => !omitted.has(name) && !NOT_STORED.includes(name));
+  const named = withheld.concat(parseNames(fieldValue(fields, "connection")).filter(isDispensable));
+  const omitted = named.length ? new Set(named) : undefined;
+  return fields.filter((field) => !NOT_STORED.includes(field[0]) && !omitted?.has(field[0]));
 }
 
 const mediaType = (value = ""): string => (value.split(";")[0] as string).trim().toLowerCase();

@@ -1,4 +1,5 @@
 import { parseWeighted } from "../headers/accept.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { forwardedRoute } from "../headers/forwarded.js";
 import { isToken, parseNames } from "../headers/list.js";
 
@@ -21,20 +22,22 @@ const REROUTING_FIELDS = [
   FORWARDED_ROUTE,
 ];
 
-const readField = (name: string, headers: Headers): string | null =>
+const readField = (name: string, headers: ReadonlyFields): string | null =>
   name === FORWARDED_ROUTE ? forwardedRoute(headers.get("forwarded")) : headers.get(name);
 
 /** The members of `Vary`, in order and without repeats. */
-export const declaredVary = (value: string | null | undefined): string[] => [...new Set(parseNames(value))].sort();
+export const declaredVary = (value: string | null | undefined): string[] =>
+  value ? [...new Set(parseNames(value))].sort() : [];
 
 /** The request fields that a response depends on: those in its `Vary`, and any in the request that reroute it. */
-export function selectingNames(vary: readonly string[], request: Headers): string[] {
+export function selectingNames(vary: readonly string[], request: ReadonlyFields): string[] {
   const rerouting = REROUTING_FIELDS.filter((name) => readField(name, request) !== null);
+  if (!vary.length && !rerouting.length) return [];
   return [...new Set([...vary, ...rerouting])].filter(isToken).sort();
 }
 
 /** A request field as `Vary` compares it, without the differences that RFC 9111 §4.1 lets a cache ignore. */
-export function selectingValue(name: string, request: Headers, credentials: readonly string[]): string | null {
+export function selectingValue(name: string, request: ReadonlyFields, credentials: readonly string[]): string | null {
   let value = readField(name, request);
   if (!value) return value;
   const weighted = name === "accept-language" || name === "accept-encoding";

@@ -21,10 +21,12 @@ const ENTRY_BYTES = 1100;
 const FIELD_BYTES = 120;
 const TAG_BYTES = 260;
 
+const weighField = (field: [string, string | null]): number => FIELD_BYTES + field[0].length + (field[1]?.length ?? 0);
+
 function weigh(key: string, urlKey: string, entry: StoredEntry, body: Bytes): number {
   let bytes = ENTRY_BYTES + body.buffer.byteLength + key.length + urlKey.length + entry.id.length;
-  for (const [name, value] of [...entry.headers, ...entry.vary])
-    bytes += FIELD_BYTES + name.length + (value?.length ?? 0);
+  for (const field of entry.headers) bytes += weighField(field);
+  for (const field of entry.vary) bytes += weighField(field);
   for (const tag of entry.tags) bytes += TAG_BYTES + 2 * tag.length;
   return bytes;
 }
@@ -44,6 +46,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? 2 ** 25);
   // These lists are replaced and never changed, since callers hold on to them.
   const byKey = new Map<string, Item[]>();
+  // Only the items whose URL key is not their key, which is seldom.
   const byUrl: Index = new Map();
   const byTag: Index = new Map();
   const queue = s3Fifo<Item>(maxBytes, drop);
@@ -52,7 +55,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     const rest = byKey.get(item.key)?.filter((other) => other !== item);
     if (rest?.length) byKey.set(item.key, rest);
     else byKey.delete(item.key);
-    unlink(byUrl, item.urlKey, item);
+    if (item.urlKey !== item.key) unlink(byUrl, item.urlKey, item);
     for (const tag of item.entry.tags) unlink(byTag, tag, item);
     queue.remove(item);
     item.body = undefined;
@@ -88,18 +91,21 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
       if (isDead(item, Date.now())) return true;
       if (bytes > maxBytes) return false;
 
-      const others = [...(byKey.get(key) ?? [])].sort((a, b) => b.entry.expires - a.entry.expires);
-      purge(others.slice(maxVariants - 1));
+      const others = byKey.get(key);
+      if (others) purge(others.toSorted((a, b) => b.entry.expires - a.entry.expires).slice(maxVariants - 1));
       queue.add(item);
-      byKey.set(key, (byKey.get(key) ?? []).concat(item));
-      link(byUrl, urlKey, item);
+      byKey.set(key, byKey.get(key)?.concat(item) ?? [item]);
+      if (urlKey !== key) link(byUrl, urlKey, item);
       for (const tag of entry.tags) link(byTag, tag, item);
       return true;
     },
     notifyResponseUsed(item) {
       if (item.uses < 3) item.uses++;
     },
-    invalidateUrl: (urlKey, options) => purge(byUrl.get(urlKey), options),
+    invalidateUrl(urlKey, options) {
+      const underOwnUrl = byKey.get(urlKey)?.filter((item) => item.urlKey === urlKey) ?? [];
+      purge([...underOwnUrl, ...(byUrl.get(urlKey) ?? [])], options);
+    },
     invalidateTags(tags, options) {
       for (const tag of tags) purge(byTag.get(tag), options);
     },

@@ -1,6 +1,5 @@
 import { Latch } from "../../host/latch.js";
 import type { Bytes } from "../../stores/contract.js";
-import { fillStamp } from "../../support/stamp.js";
 import type { ReleaseLease } from "../storage/guarded-store.js";
 import type { Budget } from "./budget.js";
 import { Capture } from "./capture.js";
@@ -12,11 +11,16 @@ export const UNATTENDED = 30_000;
 /** A fill passes through these in order, and may end in any. */
 export type FillState = "preparing" | "asking" | "capturing" | "storing" | "ended";
 
+/** The start of a call of the handler: its number, counting from 1, its time and its stamp. */
+export interface CallStart {
+  readonly number: number;
+  readonly began: number;
+  readonly stamp: number;
+}
+
 /** What a fill tells the one that keeps track of it. */
 export interface FillKeeper {
   readonly budget: Budget;
-  /** Gives the number of a call of the handler, counting from 1. */
-  countCall(): number;
   /** No request may wait for it any longer. */
   ended(fill: Fill): void;
   /** It has let go of its bytes. */
@@ -97,12 +101,12 @@ export class Fill {
     else this.#releaseLease = release;
   }
 
-  /** The handler is about to be asked. A purge from now on reaches the fill. */
-  ask(): void {
+  /** The handler is asked. A purge after the start of that call reaches the fill. */
+  ask({ number, began, stamp }: CallStart): void {
     this.#enter("asking");
-    this.#number = this.#keeper.countCall();
-    this.#began = Date.now();
-    this.#stamp = fillStamp();
+    this.#number = number;
+    this.#began = began;
+    this.#stamp = stamp;
   }
 
   learnTags(tags: string[]): void {

@@ -1,8 +1,9 @@
+import { fillStamp } from "../../support/stamp.js";
 import type { KeyedRequest } from "../keyed-request.js";
 import type { Settings } from "../options/settings.js";
 import type { Storage } from "../storage/storage.js";
 import { Budget } from "./budget.js";
-import { Fill, type FillKeeper, UNATTENDED } from "./fill.js";
+import { type CallStart, Fill, type FillKeeper, UNATTENDED } from "./fill.js";
 import { type FillKey, KnownUrls } from "./known-urls.js";
 import type { Outcome } from "./outcome.js";
 import { Pauses } from "./pauses.js";
@@ -44,7 +45,6 @@ export class Fills {
     this.#purges = purges;
     this.#keeper = {
       budget: new Budget(settings.maxBodySize, () => this.#reclaim()),
-      countCall: () => ++this.#calls,
       ended: (fill) => this.#stepDown(fill),
       released: (fill) => this.#all.delete(fill),
     };
@@ -52,6 +52,12 @@ export class Fills {
 
   arrive(): Arrival {
     return { time: Date.now(), call: this.#calls, purge: this.#purges.latest };
+  }
+
+  /** The handler is about to be asked. */
+  beginCall(): CallStart {
+    const began = Date.now();
+    return { number: ++this.#calls, began, stamp: fillStamp(began) };
   }
 
   /** Runs the handler's call for a key. A request for that key from within it must not wait, or it would wait for itself. */

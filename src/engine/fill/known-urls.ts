@@ -18,14 +18,13 @@ export interface FillKey {
   readonly names: readonly string[];
 }
 
-/** Requests with credentials have marks of their own, so that one user's private page leaves the others collapsing. */
-const withCredentials = (text: string) => `\n${text}`;
-
 /** What responses have shown about their URLs, beside what is stored. It decides which requests wait for each other. */
 export class KnownUrls {
   readonly #settings: Settings;
   /** By fill key: requests need not queue, since none could share the response. */
   readonly #uncacheable = new Expiring<true>(MEMORY);
+  /** The same for requests with credentials alone, so that one user's private page leaves the others collapsing. */
+  readonly #uncacheableWithCredentials = new Expiring<true>(MEMORY);
   /** By key: the fields that an uncacheable response varied on. */
   readonly #varies = new Expiring<readonly string[]>(MEMORY);
   /** By key: the handler answers a `Range` with a part. */
@@ -46,7 +45,7 @@ export class KnownUrls {
     more: readonly string[] = [],
   ): FillKey {
     const names = more.length ? [...new Set([...known, ...more])].sort() : known;
-    let text = `${key}\n${part}`;
+    let text = part || names.length ? `${key}\n${part}` : key;
     for (const name of names) {
       text += `\n${name} ${JSON.stringify(selectingValue(name, headers, this.#settings.credentialHeaders))}`;
     }
@@ -71,7 +70,7 @@ export class KnownUrls {
 
   isUncacheable(keyed: KeyedRequest, { text }: FillKey): boolean {
     if (this.#uncacheable.get(text)) return true;
-    return !!this.#uncacheable.get(withCredentials(text)) && hasCredentials(keyed, this.#settings);
+    return !!this.#uncacheableWithCredentials.get(text) && hasCredentials(keyed, this.#settings);
   }
 
   /** Marks the variant that a response with this `vary` belongs to, and no other. */
@@ -81,14 +80,14 @@ export class KnownUrls {
     const telling = vary.filter((name) => !credentialHeaders.includes(name));
     const { text, names } = this.#keyFor(keyed, fillKey.part, fillKey.names, telling);
     if (names.length) this.#varies.set(keyed.key, names.map(detached), names.join().length);
-    this.#uncacheable.set(hasCredentials(keyed, this.#settings) ? withCredentials(text) : text, true);
+    (hasCredentials(keyed, this.#settings) ? this.#uncacheableWithCredentials : this.#uncacheable).set(text, true);
     this.#storable.delete(keyed.key);
   }
 
   /** Clears the marks after a response that could be shared: with everyone, unless its lifetime was `guessed`. */
   noteCacheable(keyed: KeyedRequest, { text }: FillKey, guessed: boolean): void {
     this.#uncacheable.delete(text);
-    if (!guessed && hasCredentials(keyed, this.#settings)) this.#uncacheable.delete(withCredentials(text));
+    if (!guessed && hasCredentials(keyed, this.#settings)) this.#uncacheableWithCredentials.delete(text);
   }
 
   /** A 304 showed that the response is worth fetching whole. */

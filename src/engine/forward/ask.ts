@@ -1,3 +1,4 @@
+import type { ReadonlyFields } from "../../headers/fields.js";
 import { prefersEditsInPlace } from "../../host/request.js";
 import { mayHaveLentSignal, warnsOfSignalReads } from "../../host/signal.js";
 import { ClientLink } from "../fill/client-link.js";
@@ -21,7 +22,16 @@ export interface Thrown {
   readonly byClient: boolean;
 }
 
-function copyConditions(from: Headers, to: Headers): void {
+export function answerOf({ response, cookies, unrenderedFallback }: Called, mayHaveStopped: () => boolean): Answer {
+  return { threw: false, response, cookies, unrenderedFallback, mayHaveStopped };
+}
+
+export function thrownOf(error: unknown, mayHaveStopped: () => boolean): Thrown {
+  const mayBeAbort = !warnsOfSignalReads() || (error as Error | undefined)?.name === "AbortError";
+  return { threw: true, error, byClient: mayBeAbort && mayHaveStopped() };
+}
+
+function copyConditions(from: ReadonlyFields, to: Headers): void {
   for (const name of CONDITIONS_AND_RANGE) {
     const value = from.get(name);
     if (value === null) to.delete(name);
@@ -35,7 +45,7 @@ async function askOnce(
   plan: Plan,
   link: ClientLink,
   handler: AnyHandler,
-  fields: Headers | undefined,
+  fields: ReadonlyFields | undefined,
 ): Promise<Answer | Thrown> {
   const { lead } = plan;
   const { origin } = keyed;
@@ -53,10 +63,9 @@ async function askOnce(
     if (shielded && origin.outgoing) link.follow();
     else if (lead || shielded) link.lendTo(request);
     if (editsInPlace) copyConditions(fields, request.headers);
-    return { ...(await call(cache, keyed, handler, request)), threw: false, mayHaveStopped };
+    return answerOf(await call(cache, keyed, handler, request), mayHaveStopped);
   } catch (error) {
-    const mayBeAbort = !warnsOfSignalReads() || (error as Error | undefined)?.name === "AbortError";
-    return { threw: true, error, byClient: mayBeAbort && mayHaveStopped() };
+    return thrownOf(error, mayHaveStopped);
   } finally {
     if (editsInPlace) copyConditions(keyed.headers, keyed.request.headers);
   }

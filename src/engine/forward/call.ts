@@ -1,6 +1,7 @@
 import { enclose } from "../../control/enclosure.js";
 import { isUnrenderedFallback } from "../../control/fallback.js";
 import { forgetLayers } from "../../control/marks.js";
+import { type ReadonlyFields, toHeaders } from "../../headers/fields.js";
 import { separateCookies, watchCookies } from "../../host/cookies.js";
 import { checkLabel, needsCheckToSend } from "../../host/label.js";
 import { copyRequest } from "../../host/request.js";
@@ -19,8 +20,9 @@ export interface Called {
 }
 
 /** A request like the client's, with the method, URL and content as they are keyed, and these fields. */
-export function requestAsKeyed(keyed: KeyedRequest, headers: Headers, signal?: AbortSignal): Request {
+export function requestAsKeyed(keyed: KeyedRequest, fields: ReadonlyFields, signal?: AbortSignal): Request {
   const { request, method, url, content, origin } = keyed;
+  const headers = toHeaders(fields);
   const copy = copyRequest(request, { method, url, headers, body: content, signal }, !origin.outgoing);
   // A shared map would show the handler cookies that were normalized away, and hand the client those of a refresh.
   if (keyed.background || headers.get("cookie") !== request.headers.get("cookie")) separateCookies(copy);

@@ -30,12 +30,13 @@ export const compresses = ({ cache, keyed }: Attempt, { entry, headers }: Draft,
   !entry.head &&
   mayCompress(headers);
 
-/** The entry with the request's values of the fields that it varies on, and the `id` that follows from those. */
+/** The entry with the request's values of the fields that it varies on, and the `id` that follows from those and its scope. */
 function identified(
   { cache: { settings }, keyed }: Attempt,
   entry: StoredEntry,
   names: readonly string[],
 ): Awaitable<StoredEntry> {
+  if (!names.length && !entry.range && !entry.head) return entry;
   return andThen(digestFields(settings, keyed.headers, names), (digests) => {
     const vary = names.map((name): [string, string | null] => [
       name,
@@ -80,23 +81,23 @@ function store(attempt: Attempt, drafted: Draft, response: EntryWithBody): NotSt
   const { cache, keyed, fill, stored } = attempt;
   const { storage } = cache;
   const { entry, held } = response;
-  const shareable = { response, purgedAt: storage.purges.firstToReach(entry, keyed) };
+  const purgedAt = storage.purges.firstToReach(entry, keyed);
   const left = storage.purges.applyInFlight(entry, keyed);
   noteReusability(attempt, drafted);
   if (!left || drafted.unstored) {
     const reason = drafted.unstored ?? "purged";
     const retired = reason === "no-lifetime" && retireStored(attempt, entry.status);
     report(attempt, entry, reason);
-    fill.end({ type: "unstored", ...shareable }, isPromise(retired) ? retired : undefined);
+    fill.end({ type: "unstored", response, purgedAt }, isPromise(retired) ? retired : undefined);
     return reason;
   }
   const hints = { displaced: drafted.displaced, bodyOf: held === stored?.held ? stored.ref : undefined };
-  const write = andThen(storage.write(keyed, { ...response, entry: left }, hints), (refusal) => {
+  const write = andThen(storage.write(keyed, { entry: left, ref: undefined, held }, hints), (refusal) => {
     report(attempt, entry, refusal);
     return refusal;
   });
   removeIfVariedOtherwise(attempt, entry);
-  fill.end({ type: "stored", ...shareable }, isPromise(write) ? write : undefined);
+  fill.end({ type: "stored", response, purgedAt }, isPromise(write) ? write : undefined);
   return isPromise(write) ? undefined : write;
 }
 
@@ -105,7 +106,8 @@ export async function commit(attempt: Attempt, drafted: Draft, content: Bytes, p
   attempt.fill.store();
   const compressing = compresses(attempt, drafted, content.length);
   const body = compressing ? (packed ?? (await appendGzip(content).catch(() => content))) : content;
-  const sized = { ...drafted.entry, size: body.length, ...(body !== content && { gzipOffset: content.length }) };
+  const sized = { ...drafted.entry, size: body.length };
+  if (body !== content) sized.gzipOffset = content.length;
   const own = { entry: { ...sized, headers: drafted.fields }, ref: undefined, held: body };
   if (drafted.refusal) return { own, refusal: decline(attempt, drafted.refusal, drafted.assessment) };
   const identifying = identified(attempt, sized, drafted.assessment.vary);

@@ -1,5 +1,6 @@
 // The conditions that the handler gets (RFC 9111 §4.3.1), and what its answer to them shows (§4.3.4, §4.3.5).
 
+import { toHeaders } from "../../headers/fields.js";
 import { parseHttpDate } from "../../headers/http-date.js";
 import { needsPreflight } from "../../host/facts.js";
 import { fetchedSource } from "../../host/response.js";
@@ -31,7 +32,7 @@ export function fieldsToFill(
   const etag = validated?.validators?.etag;
   const lastModified = validated && fieldValue(validated.headers, "last-modified");
   if (!etag && !lastModified && !dropped.some((name) => headers.has(name))) return;
-  const fields = new Headers(headers);
+  const fields = toHeaders(headers);
   for (const name of dropped) fields.delete(name);
   if (etag) fields.set("if-none-match", etag);
   if (lastModified) fields.set("if-modified-since", lastModified);

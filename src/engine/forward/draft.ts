@@ -1,5 +1,6 @@
 import { parseCacheGroups } from "../../headers/cache-groups.js";
 import { parseCacheTags, parseSurrogateKeys } from "../../headers/cache-tag.js";
+import { listFields } from "../../headers/fields.js";
 import { formatHttpDate } from "../../headers/http-date.js";
 import { type ContentRange, parseContentRange, parseRange } from "../../headers/range.js";
 import { type Field, storedFields, without } from "../../policy/stored-fields.js";
@@ -7,6 +8,7 @@ import { ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
 import type { NotStoredReason } from "../events.js";
 import { type KeyedRequest, urlKeyOf } from "../keyed-request.js";
 import { hiddenTagFields } from "../response/labels.js";
+import { PLAIN_ID } from "../storage/listing.js";
 import { isMark, marksOf } from "../storage/purge-marks.js";
 import type { Assessment, Head } from "./assess.js";
 import type { Attempt } from "./attempt.js";
@@ -35,15 +37,15 @@ export const groupTag = (keyed: KeyedRequest, group: string): string => `${new U
 
 function tagsOf({ cache: { settings }, keyed }: Attempt, headers: Headers, known: readonly string[]): string[] {
   const groups = parseCacheGroups(headers.get("cache-groups"));
-  return [
-    ...new Set([
-      ...known.filter((tag) => !isMark(tag)),
-      ...parseCacheTags(headers.get("cache-tag")),
-      ...parseSurrogateKeys(settings.tagHeader ? headers.get(settings.tagHeader) : null),
-      ...groups,
-      ...groups.map((group) => groupTag(keyed, group)),
-    ]),
-  ];
+  const tags = known
+    .filter((tag) => !isMark(tag))
+    .concat(
+      parseCacheTags(headers.get("cache-tag")),
+      parseSurrogateKeys(settings.tagHeader ? headers.get(settings.tagHeader) : null),
+      groups,
+      groups.map((group) => groupTag(keyed, group)),
+    );
+  return tags.length > 1 ? [...new Set(tags)] : tags;
 }
 
 /** What a 206 holds, where that is one range of bytes that cannot have been decoded on the way. */
@@ -59,16 +61,14 @@ function cappedRange({ headers }: KeyedRequest, [first, last, length]: ContentRa
   return range && !second && range[0] === first && range[1] > last ? (asked as string) : undefined;
 }
 
-/** The members of an entry that say which requests it can answer. */
-function scopeOf(keyed: KeyedRequest, head: Head, updated: StoredEntry | undefined): Partial<StoredEntry> {
+/** Gives a new entry the members that say which requests it can answer. */
+function setScope(entry: StoredEntry, keyed: KeyedRequest, head: Head, updated: StoredEntry | undefined): void {
   const range = updated ? updated.range : partOf(keyed, head);
   const askedRange = updated ? updated.askedRange : range && cappedRange(keyed, range);
-  return {
-    ...((updated ? updated.head : keyed.method === "HEAD") && { head: true }),
-    ...(range && { range }),
-    ...(askedRange && { askedRange }),
-    ...(updated?.nullBody && { nullBody: true }),
-  };
+  if (updated ? updated.head : keyed.method === "HEAD") entry.head = true;
+  if (range) entry.range = range;
+  if (askedRange) entry.askedRange = askedRange;
+  if (updated?.nullBody) entry.nullBody = true;
 }
 
 /** Which of the cache's own limits the entry is past, if any. `size` is that of its fields and its user's tags. */
@@ -96,7 +96,7 @@ export function draft(
   const { settings } = cache;
   const { status, statusText, headers } = head;
   const { directives, freshness, vary } = assessment;
-  const fields = without([...headers], ...hiddenTagFields(settings));
+  const fields = without(listFields(headers), ...hiddenTagFields(settings));
   // RFC 9110 §6.6.1.
   if (!headers.has("date")) fields.push(["date", formatHttpDate(freshness.received)]);
   const cookieFields = cookies.map((cookie): Field => ["set-cookie", cookie]);
@@ -106,21 +106,31 @@ export function draft(
 
   const entry: StoredEntry = {
     version: ENTRY_VERSION,
-    id: "",
+    id: PLAIN_ID,
     size: 0,
     tags: tags.concat(marksOf(urlKeyOf(keyed), settings.paths)),
     stamp: fill.stamp,
     status,
     statusText,
-    headers: storedFields([...fields, ...cookieFields], withheld),
+    headers: storedFields(fields.concat(cookieFields), withheld),
     vary: [],
-    ...freshness,
-    ...scopeOf(keyed, head, updated),
-    ...(language && { language: language.toLowerCase() }),
-    ...(settings.paths && { pathMarks: true }),
+    created: freshness.created,
+    received: freshness.received,
+    expires: freshness.expires,
+    grace: freshness.grace,
+    heuristic: freshness.heuristic,
+    mustRevalidate: freshness.mustRevalidate,
+    immutable: freshness.immutable,
+    staleWhileRevalidate: freshness.staleWhileRevalidate,
+    staleIfError: freshness.staleIfError,
+    validators: freshness.validators,
   };
+  if (freshness.staleLimit !== undefined) entry.staleLimit = freshness.staleLimit;
+  setScope(entry, keyed, head, updated);
+  if (language) entry.language = language.toLowerCase();
+  if (settings.paths) entry.pathMarks = true;
   fill.learnTags(entry.tags);
-  const size = [...fields.flat(), ...tags].reduce((sum, text) => sum + text.length, 0);
+  const size = fields.reduce((sum, field) => sum + field[0].length + field[1].length, tags.join("").length);
   const refusal = assessment.refusal ?? limitPassed(attempt, entry, headers, size);
   const purged = !cache.storage.purges.applyInFlight(entry, keyed);
   const unstored = assessment.expiredMeanwhile ? "no-lifetime" : purged ? "purged" : undefined;

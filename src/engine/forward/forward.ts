@@ -2,7 +2,7 @@ import { within } from "../../conditional/deadline.js";
 import { selectVariant } from "../../policy/selection.js";
 import { type Awaitable, andThen, isPromise } from "../../support/handler.js";
 import { takeTurn } from "../fill/lease.js";
-import type { KeyedRequest } from "../keyed-request.js";
+import { type KeyedRequest, withFieldsKept } from "../keyed-request.js";
 import type { Cache } from "../parts.js";
 import { STALE_TIMEOUT, standIn } from "../response/stand-in.js";
 import type { EntryWithBody, Listing } from "../storage/listing.js";
@@ -53,10 +53,11 @@ async function askInTurn(started: Attempt, plan: Plan): Promise<Asked | FilledEl
       return { type: "filled-elsewhere", listing };
     }
   }
-  fill.ask();
+  fill.ask(cache.fills.beginCall());
   const reading = readStored(started);
-  const attempt = { ...started, stored: isPromise(reading) ? await reading : reading };
-  if (attempt.stored) fill.learnTags(attempt.stored.entry.tags);
+  const stored = isPromise(reading) ? await reading : reading;
+  if (stored) fill.learnTags(stored.entry.tags);
+  const attempt = stored ? { ...started, stored } : started;
   return { type: "asked", attempt, answer: await ask(attempt, plan) };
 }
 
@@ -85,8 +86,7 @@ export async function forward(
   const plan = cache.fills.hasRoom(fill) ? planned : { ...planned, lead: false, lease: false };
   cache.events.keepAlive(sent, fill.done);
   try {
-    // The handler may change the request's fields, and what it varied on must be read as it was.
-    const keyed = { ...sent, headers: new Headers(sent.headers) };
+    const keyed = withFieldsKept(sent);
     const started: Attempt = { cache, keyed, miss, fill, fillKey, stored: undefined };
     if (keyed.background) fill.detach();
     const asking = askInTurn(started, plan);

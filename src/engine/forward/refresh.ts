@@ -1,3 +1,4 @@
+import { toHeaders } from "../../headers/fields.js";
 import type { KeyedRequest } from "../keyed-request.js";
 import type { Cache } from "../parts.js";
 import type { Found, Listing } from "../storage/listing.js";
@@ -13,7 +14,7 @@ export function refresh(cache: Cache, client: KeyedRequest, listing: Listing, fo
   if (fills.leaderOf(client, fillKey)) return;
   const failed = (error: unknown) => events.error(client, "refresh", error);
   try {
-    const headers = new Headers(client.headers);
+    const headers = toHeaders(client.headers);
     for (const name of [...CONDITIONS_AND_RANGE, "cache-control", "pragma"]) headers.delete(name);
     const keyed = { ...client, method, headers, directives: undefined, background: true };
     // Deno closes a request once it is answered, so the refresh works from a copy.

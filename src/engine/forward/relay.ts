@@ -16,7 +16,11 @@ import type { Attempt } from "./attempt.js";
 import type { Committed } from "./commit.js";
 
 /** The `Cache-Status` parameters of a forwarded request (RFC 9211 §2.2, §2.3, §2.5). */
-export function forwarded({ miss, stored }: Attempt, status: number, refusal?: NotStoredReason): Delivery {
+export function forwarded(
+  { miss, stored }: Pick<Attempt, "miss" | "stored">,
+  status: number,
+  refusal?: NotStoredReason,
+): Delivery {
   const outcome = refusal ? `detail=${refusal}` : "stored";
   const converted = `fwd=${miss.reason}; fwd-status=${status}; ${outcome}`;
   return { cacheStatus: stored ? converted : `fwd=${miss.reason}; ${outcome}`, converted };
@@ -31,11 +35,11 @@ export async function relayWhole(
   attempt: Attempt,
   response: Response,
   { own }: Committed,
-  delivery: Delivery,
+  { cacheStatus, converted }: Delivery,
 ): Promise<Response | undefined> {
   const { cache, keyed } = attempt;
   if (keyed.background) return;
-  const firstHand = { ...delivery, firstHand: true, purged: isPurged(attempt) };
+  const firstHand = { cacheStatus, converted, firstHand: true, purged: isPurged(attempt) };
   const made = await cache.responder.respond(keyed, own, own.entry.received, firstHand);
   return made && standFor(response, made);
 }

@@ -6,7 +6,7 @@ import type { Settings } from "../options/settings.js";
 
 /** The fields with tags that clients are not to see. */
 export const hiddenTagFields = ({ exposeTags, tagHeader }: Settings): string[] =>
-  exposeTags ? [] : ["cache-tag", tagHeader ?? "cache-tag"];
+  exposeTags ? [] : tagHeader ? ["cache-tag", tagHeader] : ["cache-tag"];
 
 /** Readies the handler's own response for the client, with these parameters in `Cache-Status`. */
 export function label(settings: Settings, response: Response, parameters: string): Response {

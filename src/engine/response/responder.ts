@@ -1,7 +1,7 @@
 import { evaluatePreconditions } from "../../conditional/preconditions.js";
 import type { ContentRange } from "../../headers/range.js";
 import { forbidsBody } from "../../host/response.js";
-import { bodyForHead } from "../../host/sending.js";
+import { bodyForHead, storedResponse } from "../../host/sending.js";
 import { rangesWithin } from "../../policy/selection.js";
 import { fieldValue } from "../../policy/stored-fields.js";
 import type { Bytes, StoredEntry } from "../../stores/contract.js";
@@ -78,8 +78,8 @@ export class Responder {
       const { init, content } = delivery
         ? prepare(this.#settings, entry, form, now, delivery)
         : this.#hits.get(entry, body, form, now);
-      if (body) return new Response(content ?? contentOf(entry, body, form), init);
-      return new Response(entry.head && form === HEAD ? bodyForHead(entry.status, entry.headers) : null, init);
+      if (body) return storedResponse(content ?? contentOf(entry, body, form), init);
+      return storedResponse(entry.head && form === HEAD ? bodyForHead(entry.status, entry.headers) : null, init);
     } catch (error) {
       return this.#events.error(keyed, "store-read", error);
     }

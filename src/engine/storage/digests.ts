@@ -1,3 +1,4 @@
+import type { ReadonlyFields } from "../../headers/fields.js";
 import type { Digests } from "../../policy/selection.js";
 import { selectingValue } from "../../policy/vary.js";
 import { digest } from "../../support/digest.js";
@@ -7,7 +8,7 @@ import type { Settings } from "../options/settings.js";
 /** The digests of a request's varied fields, where the store needs them: the fields may be cookies. */
 export function digestFields(
   settings: Settings,
-  headers: Headers,
+  headers: ReadonlyFields,
   names: readonly string[],
 ): Awaitable<Digests | undefined> {
   if (settings.store.inProcess || !names.length) return;

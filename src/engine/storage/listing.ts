@@ -32,3 +32,6 @@ export const leavingOut = (listing: Listing, found: Found): Listing => ({
   ...listing,
   candidates: listing.candidates.filter((other) => other !== found),
 });
+
+/** The `id` of an entry that is whole and varies on nothing. */
+export const PLAIN_ID = "[0]";

@@ -1,5 +1,5 @@
 import { canonicalSpelling } from "../../headers/percent-encoding.js";
-import type { Bytes, Candidate, Purge, StoredEntry } from "../../stores/contract.js";
+import type { Bytes, Candidate, Purge, PutOptions, StoredEntry } from "../../stores/contract.js";
 import { type Awaitable, andThen, isPromise } from "../../support/handler.js";
 import { Recent } from "../../support/recent.js";
 import { fillStamp } from "../../support/stamp.js";
@@ -153,11 +153,8 @@ export class Storage {
     if (!this.#writes.claim(keyed.key, entry)) return "superseded";
     const key = keyed.rewritten ? detached(keyed.key) : keyed.key;
     const urlKey = urlKeyOf(keyed);
-    const options = {
-      urlKey,
-      maxVariants: this.#settings.maxVariants,
-      ...(!!hints.bodyOf && { bodyOf: hints.bodyOf }),
-    };
+    const options: PutOptions = { urlKey, maxVariants: this.#settings.maxVariants };
+    if (hints.bodyOf) options.bodyOf = hints.bodyOf;
     if (keyed.content) this.#outOfSight.set(this.#sightName(keyed, urlKey, "content"), true);
     else if (canonicalSpelling(urlKey) !== keyed.url) {
       this.#outOfSight.set(this.#sightName(keyed, urlKey, "spelling"), true);

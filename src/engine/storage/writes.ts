@@ -2,7 +2,7 @@ import { Latch } from "../../host/latch.js";
 import type { StoredEntry } from "../../stores/contract.js";
 import { Recent } from "../../support/recent.js";
 import { fillStamp } from "../../support/stamp.js";
-import type { EntryWithBody } from "./listing.js";
+import { type EntryWithBody, PLAIN_ID } from "./listing.js";
 
 /** A put that the store is still at. */
 export interface Write {
@@ -11,6 +11,18 @@ export interface Write {
   readonly ended: Latch<object>;
 }
 
+/** The last writes to a key, or to one of its entries. */
+interface Latest {
+  /** Their numbers, which tell a lookup that it was overtaken. */
+  toKey: number;
+  toEntry: number;
+  /** The entry's stamp, which a slower and older fill must not undo. */
+  stamp: number;
+}
+
+/** Most keys have one entry, whole and without variants, so that one shares its key's record. */
+const nameOf = (key: string, id: string): string => (id === PLAIN_ID ? key : key + id);
+
 const NONE: readonly Write[] = [];
 
 /** This instance's writes: those in flight, and the order of the latest. */
@@ -18,10 +30,7 @@ export class Writes {
   readonly #timeout: number;
   /** By key. The lists are replaced and never changed, since lookups hold on to them. */
   readonly #inFlight = new Map<string, readonly Write[]>();
-  /** By key and by entry, the number of the last write, which tells a lookup that it was overtaken. */
-  readonly #numbers = new Recent<number>();
-  /** By entry, the stamp of the last write, which a slower and older fill must not undo. */
-  readonly #stamps = new Recent<number>();
+  readonly #latest = new Recent<Latest>();
   #count = 0;
 
   constructor(timeout: number) {
@@ -40,23 +49,32 @@ export class Writes {
   }
 
   /** Whether a write to the key, or to this one entry, began or ended after the write of this number. */
-  anySince(number: number, key: string, id = ""): boolean {
-    return (this.#numbers.get(key + id) ?? 0) > number;
+  anySince(number: number, key: string, id?: string): boolean {
+    if (number === this.#count) return false;
+    const last = id === undefined ? this.#latest.get(key)?.toKey : this.#latest.get(nameOf(key, id))?.toEntry;
+    return (last ?? 0) > number;
+  }
+
+  #renew(name: string): Latest {
+    const latest = this.#latest.get(name) ?? { toKey: 0, toEntry: 0, stamp: 0 };
+    this.#latest.set(name, latest);
+    return latest;
   }
 
   /** Claims the entry's place, unless a fill that began later has written there. */
   claim(key: string, { id, stamp }: StoredEntry): boolean {
-    if ((this.#stamps.get(key + id) ?? 0) > stamp) return false;
+    const latest = this.#renew(nameOf(key, id));
+    if (latest.stamp > stamp) return false;
     // An entry that is rewritten may have the stamp of an instance whose clock is ahead.
-    this.#stamps.set(key + id, Math.min(stamp, fillStamp()));
+    latest.stamp = Math.min(stamp, fillStamp());
     return true;
   }
 
   /** Notes that a write has begun or ended. */
   note(key: string, { id }: StoredEntry): void {
-    this.#count++;
-    this.#numbers.set(key, this.#count);
-    this.#numbers.set(key + id, this.#count);
+    const ofKey = this.#renew(key);
+    const ofEntry = id === PLAIN_ID ? ofKey : this.#renew(nameOf(key, id));
+    ofKey.toKey = ofEntry.toEntry = ++this.#count;
   }
 
   /** Shows the write to lookups until `put` settles. */

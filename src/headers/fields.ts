@@ -1,0 +1,43 @@
+/** Fields that are only read, by their names in lower case. */
+export interface ReadonlyFields extends Pick<Headers, "get" | "has"> {
+  forEach(visit: (value: string, name: string) => void): void;
+}
+
+/** The same as `[...headers]`, which takes Deno five times as long. */
+export function listFields(headers: Headers): [name: string, value: string][] {
+  const fields: [string, string][] = [];
+  headers.forEach((value, name) => void fields.push([name, value]));
+  return fields;
+}
+
+/** A copy that can be edited. */
+export function toHeaders(fields: ReadonlyFields): Headers {
+  const headers = new Headers();
+  fields.forEach((value, name) => void headers.append(name, value));
+  return headers;
+}
+
+/** The fields as they were at one time. It is quicker to make than a `Headers`, and much quicker to ask. */
+export class FieldSnapshot implements ReadonlyFields {
+  readonly #values = new Map<string, string>();
+
+  constructor(headers: ReadonlyFields) {
+    // Some servers' own classes give the lines as they came.
+    headers.forEach((value, spelling) => {
+      const name = spelling.toLowerCase();
+      this.#values.set(name, this.#values.has(name) ? (headers.get(name) as string) : value);
+    });
+  }
+
+  get(name: string): string | null {
+    return this.#values.get(name) ?? null;
+  }
+
+  has(name: string): boolean {
+    return this.#values.has(name);
+  }
+
+  forEach(visit: (value: string, name: string) => void): void {
+    this.#values.forEach(visit);
+  }
+}
