@@ -45,7 +45,15 @@ const errors: string[] = [];
 const errorsOf = (page: string) => errors.filter((error) => error.startsWith(`${page}(`));
 
 beforeAll(async () => {
-  await typedProject(path(), [...TYPE_PACKAGES, "hono", "@hono/node-server", "ioredis", "redis", "vitest"]);
+  await typedProject(path(), [
+    ...TYPE_PACKAGES,
+    "hono",
+    "@hono/node-server",
+    "@opentelemetry/api",
+    "ioredis",
+    "redis",
+    "vitest",
+  ]);
   await writeFile(path("prelude.d.ts"), PRELUDE);
   // With blank lines before it, a sample's errors have the page's line numbers.
   for (const { file, line, code } of samples) await writeFile(path(file), "\n".repeat(line - 1) + code);

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { describeWithChromium } from "../support/chromium.js";
-import { authorized, bundleExample } from "./example.js";
+import { authorized, bundleExample, TOKEN } from "./example.js";
 
 describeWithChromium("the demo page", (browser) => {
   const start = bundleExample();
@@ -96,9 +96,22 @@ describeWithChromium("the demo page", (browser) => {
     expect(await press("Get the list", "error")).toContain("No response");
   });
 
+  test("links to the inspector, which takes the token as a password, and purges", async () => {
+    const { page, press } = await open({ httpCredentials: { username: "admin", password: TOKEN } });
+    await press("Get the list", "miss");
+    const [inspector] = await Promise.all([page.waitForEvent("popup"), page.getByRole("link").click()]);
+    await inspector.locator("#missed").getByRole("button", { name: "/posts" }).click();
+    await inspector.getByText("1 response is stored").waitFor();
+    await inspector.getByLabel("What to purge").fill("/posts");
+    await inspector.keyboard.press("Enter");
+    await inspector.getByText("Nothing is stored").waitFor();
+    await press("Get the list", "miss");
+  });
+
   test("works by keyboard", async () => {
     const { page, after } = await open();
     const controls = await page.locator("button, input, #log").all();
+    await page.getByRole("link").focus();
     for (const [index, control] of controls.entries()) {
       await page.keyboard.press("Tab");
       expect(await control.evaluate((element) => element.matches(":focus-visible"))).toBe(true);

@@ -109,6 +109,11 @@ describe("writes", () => {
         expect(await send(method, path, headers, '{"title":"x","body":"x"}')).toMatchObject({ status, cache: null });
       }
     }
+    for (const password of ["", "undefined"]) {
+      expect((await get("/admin/inspector", { authorization: `Basic ${btoa(`admin:${password}`)}` })).status).toBe(
+        status,
+      );
+    }
     expect(await get("/posts")).toMatchObject({ cache: HIT, text });
     expect(JSON.parse((await get("/posts/1")).text)).toMatchObject({ version: 1 });
   });

@@ -15,6 +15,8 @@ const EXPORTS = {
       CacheStats InspectOptions InspectedResponse MemoryUsage`,
   },
   "./hono": { values: "cacheControl etag httpCache lastModified", types: "HonoCacheOptions" },
+  "./inspector": { values: "createInspector", types: "InspectorOptions" },
+  "./otel": { values: "otelEvents", types: "MeterLike" },
   "./testing": { values: "testStore", types: "" },
   "./stores/kv": { values: "kvStore", types: "KvNamespaceLike KvStoreOptions" },
   "./stores/key-value": { values: "keyValueStore", types: "KeyValueLike KeyValueStoreOptions" },

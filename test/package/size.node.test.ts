@@ -10,6 +10,11 @@ test.for([
   expect(gzipped(shipped(name))).toBeLessThanOrEqual(limit);
 });
 
+test("withHttpCache alone ships nothing of stats, inspect or the inspector", () => {
+  expect(`${shipped("createHttpCache")}`).toMatch(/could not be read/);
+  expect(`${shipped("withHttpCache")}`).not.toMatch(/could not be read|hits:|hasBuckets/);
+});
+
 /** The stores that have code in the bundle of a program that imports only this name. */
 function storesShipped(name: string, entry: string): string[] {
   const { metafile } = buildSync({

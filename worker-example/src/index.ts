@@ -2,6 +2,7 @@ import { env } from "cloudflare:workers";
 import { withCacheControl, withHttpCache } from "fetch-http-cache";
 import { Hono, type MiddlewareHandler } from "hono";
 import { bearerAuth } from "hono/bearer-auth";
+import { admin } from "./admin";
 import { blog } from "./blog";
 import { cache } from "./cache";
 import { demo, unreliable } from "./demo";
@@ -20,6 +21,9 @@ const requireToken: MiddlewareHandler = env.WRITE_TOKEN
   : async (c) => c.text("This needs a token, and WRITE_TOKEN is not set.\n", 403);
 
 const app = new Hono();
+
+// It has its own authentication, and stays outside the cache.
+app.route("/admin", admin);
 
 // Authentication goes outside the cache, since a hit runs nothing inside it.
 app.on(["PUT", "POST", "PATCH", "DELETE"], "*", requireToken);

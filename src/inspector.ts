@@ -1,0 +1,1 @@
+export { createInspector, type InspectorOptions } from "./observe/inspector/handler.js";

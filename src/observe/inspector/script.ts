@@ -1,0 +1,97 @@
+/** Names what the page's script asks for. With no routes in the URL, the handler can be mounted at any. */
+export const ACTION_HEADER = "cache-inspector-action";
+
+/**
+ * The page's script, which only fetches markup and puts it in place. It is text, since a bundler may rewrite a
+ * function's source to call helpers that the page does not have.
+ */
+export const SCRIPT = `
+const POLL_INTERVAL = 2000;
+const TIMEOUT = 30000;
+const [state, pause, lookUp, purge] = ["state", "pause", "look-up", "purge"].map((id) => document.getElementById(id));
+let paused = false;
+let lookedUp;
+
+async function ask(action, body) {
+  const response = await fetch(location.origin + location.pathname + location.search, {
+    method: body ? "POST" : "GET",
+    headers: { "${ACTION_HEADER}": action },
+    body,
+    redirect: "error",
+    signal: AbortSignal.timeout(TIMEOUT),
+  });
+  // Anything else, such as a login page, is not ours to show.
+  if (!response.headers.has("${ACTION_HEADER}")) throw new Error("the server answered " + response.status);
+  const template = document.createElement("template");
+  template.innerHTML = await response.text();
+  return template.content;
+}
+
+function showState(text, type) {
+  if (state.textContent !== text) state.textContent = text;
+  state.className = "type " + type;
+}
+
+const isInUse = (panel) =>
+  panel.contains(document.activeElement) || (!getSelection().isCollapsed && getSelection().containsNode(panel, true));
+
+async function update() {
+  try {
+    const panels = await ask("activity");
+    if (paused) return;
+    for (const panel of [...panels.children]) {
+      const shown = document.getElementById(panel.id);
+      if (!shown.isEqualNode(panel) && !isInUse(shown)) shown.replaceWith(panel);
+    }
+    showState("Live", "hit");
+  } catch (error) {
+    if (!paused) showState("Not updating: " + error.message, "error");
+  }
+}
+
+async function poll() {
+  if (!paused && !document.hidden) await update();
+  setTimeout(poll, POLL_INTERVAL);
+}
+
+async function send(form, body) {
+  const status = form.querySelector("[role=status]");
+  // An answer that comes after a later one lands in an element that has left the page.
+  const answer = document.createElement("div");
+  answer.textContent = "Waiting…";
+  status.replaceChildren(answer);
+  try {
+    answer.replaceChildren(await ask(form.id, body));
+  } catch (error) {
+    answer.textContent = "No result: " + error.message;
+  }
+}
+
+lookUp.addEventListener("submit", (event) => {
+  event.preventDefault();
+  lookedUp = new URLSearchParams(new FormData(lookUp));
+  send(lookUp, lookedUp);
+});
+
+purge.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  await send(purge, new URLSearchParams(new FormData(purge)));
+  if (lookedUp) send(lookUp, lookedUp);
+});
+
+document.addEventListener("click", ({ target }) => {
+  if (!target.dataset?.url) return;
+  lookUp.elements.url.value = target.dataset.url;
+  lookUp.elements.url.focus();
+  lookUp.requestSubmit();
+});
+
+pause.addEventListener("click", () => {
+  paused = !paused;
+  pause.textContent = paused ? "Resume" : "Pause";
+  if (paused) showState("Paused", "bypass");
+  else update();
+});
+
+setTimeout(poll, POLL_INTERVAL);
+`;

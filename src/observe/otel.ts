@@ -1,0 +1,67 @@
+import type { CacheEvent } from "../index.js";
+import { checkMethods } from "../support/options.js";
+
+type Attributes = Record<string, string | boolean>;
+
+interface Instrument {
+  description: string;
+  unit: string;
+  advice?: { explicitBucketBoundaries: number[] };
+}
+
+/** What `otelEvents` uses of a `Meter` from `@opentelemetry/api`. */
+export interface MeterLike {
+  /** Makes a counter. */
+  createCounter(name: string, options: Instrument): { add(value: number, attributes: Attributes): void };
+  /** Makes a histogram. */
+  createHistogram(name: string, options: Instrument): { record(value: number, attributes: Attributes): void };
+}
+
+/** The semantic conventions have nothing for caches, so every name is under a prefix of our own. */
+const PREFIX = "fetch_http_cache";
+const RESULT = `${PREFIX}.result`;
+const REASON = `${PREFIX}.reason`;
+const SOFT = `${PREFIX}.soft`;
+const BACKGROUND = `${PREFIX}.background`;
+
+// An SDK's default buckets are made for milliseconds.
+const SECONDS = [0.0001, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+const BYTES = [2 ** 8, 2 ** 10, 2 ** 12, 2 ** 14, 2 ** 16, 2 ** 18, 2 ** 20, 2 ** 22, 2 ** 24];
+
+/**
+ * Makes a listener for `onEvent` that records OpenTelemetry metrics. No URL, tag or bucket goes on a metric.
+ *
+ * @example createHttpCache({ onEvent: otelEvents(metrics.getMeter("fetch-http-cache")) });
+ */
+export function otelEvents(meter: MeterLike): (event: CacheEvent) => void {
+  checkMethods("meter", "a Meter, as from metrics.getMeter(name)", meter, ["createCounter", "createHistogram"]);
+  const counter = (name: string, unit: string, description: string) =>
+    meter.createCounter(`${PREFIX}.${name}`, { unit, description });
+  const histogram = (name: string, unit: string, explicitBucketBoundaries: number[], description: string) =>
+    meter.createHistogram(`${PREFIX}.${name}`, { unit, description, advice: { explicitBucketBoundaries } });
+
+  const requests = counter("requests", "{request}", "Requests that the cache has answered.");
+  const notStored = counter("not_stored", "{response}", "Responses that were not stored.");
+  const purges = counter("purges", "{purge}", "Purges that have ended.");
+  const errors = counter("errors", "{error}", "Failures of a store, a refresh or an option's function.");
+  const handler = histogram("handler.duration", "s", SECONDS, "Time until the handler gave its response.");
+  const lookup = histogram("lookup.duration", "s", SECONDS, "Time that a request spent asking the store.");
+  const sizes = histogram("stored.size", "By", BYTES, "Uncompressed size of the bodies that were stored.");
+
+  return (event) => {
+    const { type, reason, duration, lookupDuration } = event;
+    if (event.result) requests.add(1, { [RESULT]: type, [REASON]: reason });
+    if (duration !== undefined) handler.record(duration / 1000, { [BACKGROUND]: !!event.background });
+    if (lookupDuration !== undefined) lookup.record(lookupDuration / 1000, { [RESULT]: type });
+    switch (event.type) {
+      case "stored":
+        return sizes.record(event.size, {});
+      case "not-stored":
+        return notStored.add(1, { [REASON]: reason });
+      case "invalidated":
+        return purges.add(1, { [REASON]: reason, [SOFT]: event.soft });
+      case "error":
+        return errors.add(1, { [REASON]: reason });
+    }
+  };
+}

@@ -1,0 +1,1 @@
+export { type MeterLike, otelEvents } from "./observe/otel.js";

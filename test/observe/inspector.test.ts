@@ -1,0 +1,187 @@
+import { createHttpCache, memoryStore } from "fetch-http-cache";
+import { createInspector } from "fetch-http-cache/inspector";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { at, counting, inTurn, ORIGIN, read, requestFor, setUp, useFakeClock } from "../support/cache.js";
+
+useFakeClock();
+
+const ACTION = "cache-inspector-action";
+const tagged = counting({ "cache-control": "max-age=60", "cache-tag": "posts" });
+const textOf = (markup) => markup.replace(/<[^>]*>/g, " ").replace(/\s+/g, " ");
+
+function inspected(origin = tagged, cacheOptions = {}, options = {}) {
+  const site = setUp(origin, cacheOptions);
+  const inspector = createInspector(site.cache, { authorize: () => true, ...options });
+  const ask = (init, ...args) => read(inspector(requestFor("/admin/any/path?key=1", init), ...args));
+  const post = (action, form, headers = {}) =>
+    ask({ method: "POST", headers: { [ACTION]: action, ...headers }, body: new URLSearchParams(form) });
+  const activity = async () => (await ask({ headers: { [ACTION]: "activity" } })).body;
+  const panel = async (id) => textOf(new RegExp(`id="${id}">(.*?)</section>`, "s").exec(await activity())[1]);
+  return { ...site, ask, post, activity, panel };
+}
+
+test.for([
+  [{}, { authorize: () => true }, "cache must be a cache from createHttpCache"],
+  [createHttpCache(), undefined, "options must be an object"],
+  [createHttpCache(), {}, "authorize must be a function"],
+  [createHttpCache(), { authorize: () => true, showQuery: "yes" }, "showQuery must be true or false"],
+  [createHttpCache(), { authorize: () => true, path: "/" }, "one of authorize, showQuery"],
+])("a wrong set-up throws (%#)", ([cache, options, message]) => {
+  expect(() => createInspector(cache, options)).toThrow(message);
+});
+
+describe("the guards", () => {
+  test.for([
+    ["false", () => false],
+    ["a truthy value", () => "admin"],
+    ["a promise of false", async () => false],
+    ["a throw", inTurn(new Error("secret"))],
+    ["a rejection", () => Promise.reject(new Error("secret"))],
+  ])("%s from authorize denies every route", async ([, authorize]) => {
+    const { send, ask, post } = inspected(tagged, {}, { authorize });
+    await send("/secret");
+    for (const { status, body, headers } of [
+      await ask(),
+      await ask({ headers: { [ACTION]: "activity" } }),
+      await ask({ method: "OPTIONS" }),
+      await post("look-up", { url: "/secret" }),
+      await post("purge", { kind: "tag", target: "posts" }),
+    ]) {
+      expect([status, headers["cache-control"], body.includes("secret")]).toEqual([403, "no-store", false]);
+    }
+    expect((await send("/secret")).body).toBe("1");
+  });
+
+  test("authorize gets the server's arguments", async () => {
+    const { ask } = inspected(tagged, {}, { authorize: async (_request, env) => env.isAdmin });
+    expect((await ask({}, { isAdmin: true })).status).toBe(200);
+  });
+
+  test("only a POST from its own page purges", async () => {
+    const { send, ask, post, reasons } = inspected();
+    await send();
+    const form = { kind: "tag", target: "posts" };
+    const refused = [
+      await ask({ method: "POST", body: new URLSearchParams(form) }),
+      await post("purge", form, { "sec-fetch-site": "cross-site" }),
+      await post("purge", form, { "sec-fetch-site": "same-site" }),
+      await post("purge", form, { origin: "https://other.test" }),
+      await post("purge", form, { origin: "null" }),
+      await ask({ method: "PUT", headers: { [ACTION]: "purge" }, body: new URLSearchParams(form) }),
+    ];
+    expect(refused.map(({ status }) => status)).toEqual([403, 403, 403, 403, 403, 405]);
+    expect(reasons("invalidated")).toEqual([]);
+    // Behind a proxy the server's own origin is not the browser's.
+    const proxied = await post("purge", form, { "sec-fetch-site": "same-origin", origin: "https://public.test" });
+    expect([proxied.status, (await post("purge", form, { origin: ORIGIN })).status]).toEqual([200, 200]);
+  });
+
+  test("the page is never stored or framed, and has a new nonce each time", async () => {
+    const { ask } = inspected();
+    const [first, second] = [(await ask()).headers, (await ask()).headers];
+    expect(first["cache-control"]).toBe("no-store");
+    expect(first["content-security-policy"]).toMatch(
+      /^default-src 'none';.*frame-ancestors 'none'; script-src 'nonce-[^ ]*;/,
+    );
+    expect(first["content-security-policy"]).not.toBe(second["content-security-policy"]);
+  });
+});
+
+describe("what it shows", () => {
+  test.for([false, true])(
+    "query values only with showQuery (%s), and never a body or a field's value",
+    async (showQuery) => {
+      const headers = { "cache-control": "max-age=1, stale-while-revalidate=60", vary: "x-team" };
+      const origin = inTurn(
+        () => new Response("hidden", { headers }),
+        new Error("No answer from https://u:hidden@db/?a=shy"),
+      );
+      const bypass = (request) => request.url.endsWith("/other") && JSON.parse(request.headers.get("x-team"));
+      const { send, settled, post, activity } = inspected(origin, { bypass, paths: true }, { showQuery });
+      const url = "/search?q=shy&shy";
+      for (const time of [0, 2]) {
+        at(time);
+        await send(url, { headers: { "x-team": "hidden" } });
+      }
+      await send("/other", { headers: { "x-team": "hidden" } }).catch(() => {});
+      await settled();
+      const answers = [await post("look-up", { url }), await post("purge", { kind: "url", target: url })];
+      const texts = [...answers.map(({ body }) => body), await activity()].map(textOf);
+      expect(texts.map((text) => text.includes("shy"))).toEqual([showQuery, showQuery, showQuery]);
+      expect(texts[0]).toMatch(/stale for 1 s.*Size 6 B Varies on x-team Tags none/);
+      expect(texts[2]).toMatch(/No answer from/);
+      expect(texts[2]).toMatch(/SyntaxError/);
+      expect(texts.join()).not.toMatch(/hidden/);
+    },
+  );
+
+  test("the hit ratio of the last ten minutes, and the reasons since the start", async () => {
+    const { send, panel } = inspected((request) =>
+      (request.url.endsWith("/cart") ? counting("private") : tagged)(request, 1),
+    );
+    for (const path of ["/cart", "/cart", "/", "/"]) await send(path);
+    expect(await panel("ratio")).toMatch(/25% 1 hit in 4 requests/);
+    expect(await panel("missed")).toMatch(/\/cart 2 private \/ 1 uri-miss/);
+    expect(await panel("latest")).toMatch(/hit \/ fresh .* miss \/ uri-miss .* miss \/cart not stored: private/);
+    at(600);
+    await send("/new");
+    expect(await panel("ratio")).toMatch(/ 0% 0 hits in 1 request,/);
+    expect(await panel("not-a-hit")).toMatch(/uri-miss 4 Nothing was stored/);
+    expect(await panel("not-stored")).toMatch(/private 2 It says/);
+  });
+
+  test("a scan of long URLs leaves the page small, and hides no URL that misses often", async () => {
+    const { send, activity, panel } = inspected(counting("no-store"));
+    for (const _ of [1, 2, 3]) await send("/early");
+    for (let index = 0; index < 1000; index++) {
+      await send(index > 500 && index % 100 === 0 ? "/late" : `/${index}/${"x".repeat(2000)}`);
+    }
+    expect(await panel("missed")).toMatch(/most \/late 4 no-store \/early 3 no-store/);
+    expect((await activity()).length).toBeLessThan(25_000);
+  });
+
+  test("an inspector that is made again has the same record, and errors still reach the console", async () => {
+    const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const { cache, send } = inspected(tagged, { onEvent: undefined, bucket: () => "" });
+    await send("/before");
+    const again = await read(createInspector(cache, { authorize: () => true })(requestFor()));
+    expect(again.body).toMatch("/before");
+    expect(warn).toHaveBeenCalledOnce();
+  });
+});
+
+describe("the forms", () => {
+  test.for([
+    [{ kind: "url", target: " /posts/1 " }, "Purged", [undefined, 60]],
+    [{ kind: "url", target: `${ORIGIN}/posts`, soft: "on" }, "Marked stale", [60, 0]],
+    [{ kind: "path", target: "/posts" }, "Purged", [60, undefined]],
+    [{ kind: "prefix", target: "/posts" }, "Purged /posts and below", [undefined, undefined]],
+    [{ kind: "tag", target: "posts", soft: "on" }, "Marked stale tag posts", [0, 0]],
+    [{ kind: "url", target: "posts" }, "Failed The URL must be absolute", [60, 60]],
+    [{ kind: "tag", target: "" }, "Failed tags must be", [60, 60]],
+    [{ kind: "all" }, "Failed kind must be", [60, 60]],
+  ])("purging %j", async ([form, message, ttls]) => {
+    const { cache, send, post } = inspected(tagged, { paths: true });
+    const paths = ["/posts/1", "/posts"];
+    for (const path of paths) await send(path);
+    expect(textOf((await post("purge", form)).body)).toMatch(message);
+    const left = await Promise.all(paths.map((path) => cache.inspect(ORIGIN + path)));
+    expect(left.map(([first]) => first?.ttl)).toEqual(ttls);
+  });
+
+  test("a broken store's failure is shown, and not taken for an empty store", async () => {
+    const fail = () => Promise.reject(new Error("The store is down"));
+    const { post } = inspected(tagged, { store: { ...memoryStore(), listCandidates: fail, invalidateTags: fail } });
+    for (const answer of [await post("look-up", { url: "/" }), await post("purge", { kind: "tag", target: "a" })]) {
+      expect([answer.status, textOf(answer.body)]).toEqual([502, expect.stringContaining("Failed The store")]);
+    }
+  });
+
+  test("a cache with buckets is asked for one", async () => {
+    const { send, ask, post } = inspected(tagged, { bucket: () => "ann" });
+    await send();
+    expect((await ask()).body).toMatch('name="bucket"');
+    expect((await post("look-up", { url: "/", bucket: "ann" })).body).toMatch("1 response is stored");
+  });
+});
