@@ -8,11 +8,12 @@ const EXPORTS = {
   ".": {
     values: `addCacheTags checkFreshness createCachedFetch createHttpCache expiresIn expiresNow formatCacheControl
       freshWhen httpCacheForever languages memoryETagStore memoryStore mergeCacheControl noStore parseCacheControl
-      setCacheControl setValidators tieredStore withCacheControl withETag withHttpCache withLastModified`,
+      setCacheControl setValidators tieredStore withCacheControl withETag withHttpCache withLastModified cookies`,
     types: `CacheControl CacheControlOptions CacheEvent Candidate Directives Duration ETagOptions ETagStore Freshness
       Handler HttpCache HttpCacheForeverOptions HttpCacheOptions MemoryETagStoreOptions MemoryStoreOptions Purge
       PurgeOptions PutOptions SetValidatorsOptions Store StoredEntry TieredStoreOptions Time Validators
-      CacheStats InspectOptions InspectedResponse MemoryUsage`,
+      CacheStats CachedFetchOptions CookiesOptions InspectOptions InspectedResponse MemoryUsage PathPurgeOptions
+      PurgeNotice`,
   },
   "./hono": { values: "cacheControl etag httpCache lastModified", types: "HonoCacheOptions" },
   "./inspector": { values: "createInspector", types: "InspectorOptions" },
