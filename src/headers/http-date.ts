@@ -33,13 +33,15 @@ export function parseHttpDate(value: string | null | undefined): number | undefi
   return midnight + ((hour * 60 + minute) * 60 + second) * 1000;
 }
 
+export const formatHttpDate = (time: number): string => new Date(time).toUTCString();
+
 let lastSecond: number | undefined;
 let lastDate = "";
 
-/** The responses of one second all ask for the same date, so the last one is kept. */
-export function formatHttpDate(time: number): string {
+/** The same for a response that has just come. Those of one second all get the same string. */
+export function formatRecentDate(time: number): string {
   const second = Math.floor(time / 1000);
-  if (second !== lastSecond) lastDate = new Date(time).toUTCString();
+  if (second !== lastSecond) lastDate = formatHttpDate(time);
   lastSecond = second;
   return lastDate;
 }

@@ -1,7 +1,7 @@
 import { parseCacheGroups } from "../../headers/cache-groups.js";
 import { parseCacheTags, parseSurrogateKeys } from "../../headers/cache-tag.js";
 import { listFields } from "../../headers/fields.js";
-import { formatHttpDate } from "../../headers/http-date.js";
+import { formatRecentDate } from "../../headers/http-date.js";
 import { type ContentRange, parseContentRange, parseRange } from "../../headers/range.js";
 import { type Field, storedFields, without } from "../../policy/stored-fields.js";
 import { ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
@@ -98,7 +98,7 @@ export function draft(
   const { directives, freshness, vary } = assessment;
   const fields = without(listFields(headers), ...hiddenTagFields(settings));
   // RFC 9110 §6.6.1.
-  if (!headers.has("date")) fields.push(["date", formatHttpDate(freshness.received)]);
+  if (!headers.has("date")) fields.push(["date", formatRecentDate(freshness.received)]);
   const cookieFields = cookies.map((cookie): Field => ["set-cookie", cookie]);
   const withheld = directives.withheld.concat(settings.setCookie === "store" ? [] : "set-cookie");
   const tags = tagsOf(attempt, headers, updated?.tags ?? []);
