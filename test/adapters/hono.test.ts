@@ -106,11 +106,17 @@ describe("httpCache", () => {
     for (const _ of [1, 2]) expect(await send(app)).toMatchObject({ body: "1", "x-both": "inner", "x-after": "1" });
   });
 
-  test("keeps the cookies of both sides, and does not store the route's", async () => {
+  test("keeps the cookies of both sides in their order, and does not store the route's", async () => {
     const app = new Hono().use(beforeNext((c) => c.header("set-cookie", "outer=1"))).use(httpCache());
     app.get("/", counting({ ...FRESH, "set-cookie": "inner=1" }));
-    expect((await send(app)).cookies.sort()).toEqual(["inner=1", "outer=1"]);
+    expect((await send(app)).cookies).toEqual(["outer=1", "inner=1"]);
     expect((await send(app)).body).toBe("2");
+  });
+
+  test("lets a route end the session that earlier middleware has renewed", async () => {
+    const app = new Hono().use(beforeNext((c) => c.header("set-cookie", "id=1"))).use(httpCache());
+    app.post("/", counting({ "set-cookie": "id=; Max-Age=0" }));
+    expect((await send(app, "/", {}, { method: "POST" })).cookies).toEqual(["id=1", "id=; Max-Age=0"]);
   });
 
   test("writes no one's cookie on a response that a route returns again and again", async () => {

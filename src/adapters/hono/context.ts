@@ -91,18 +91,27 @@ export async function runToStore(request: Request, c: Context, next: Next): Prom
 
 const RESTRICTIONS = ["private", "noStore", "noCache"];
 
+/** Of two cookies with one name a client keeps the later (RFC 6265 §5.3), and that must be the route's. */
+function prependCookies(headers: Headers, earlier: string[]): void {
+  const later = headers.getSetCookie();
+  headers.delete("set-cookie");
+  for (const cookie of [...earlier.filter((cookie) => !later.includes(cookie)), ...later]) {
+    headers.append("set-cookie", cookie);
+  }
+}
+
 /** Adds the fields of earlier middleware. The response's own win, as a route's do, but none undoes a restriction. */
 export function withFields(response: Response, fields: Fields): Response {
   if (!fields.length) return response;
   let result = own(response);
+  const cookies: string[] = [];
   for (const [name, value] of fields) {
     const { headers } = result;
     // The client would put this request's nonce on the body that it has.
     if (result.status === 304 && hasNonce(name, value)) continue;
-    if (!headers.has(name)) headers.set(name, value);
-    else if (name === "set-cookie") {
-      if (!headers.getSetCookie().includes(value)) headers.append(name, value);
-    } else if (name === "vary") {
+    if (name === "set-cookie") cookies.push(value);
+    else if (!headers.has(name)) headers.set(name, value);
+    else if (name === "vary") {
       const present = parseNames(headers.get(name));
       for (const varied of parseNames(value)) if (!present.includes(varied)) headers.append(name, varied);
     } else if (name === "cache-control") {
@@ -113,5 +122,6 @@ export function withFields(response: Response, fields: Fields): Response {
       marks.delete(result);
     }
   }
+  if (cookies.length) prependCookies(result.headers, cookies);
   return result;
 }
