@@ -1,7 +1,7 @@
 import { type AnyHandler, cacheInFront, type HttpCache, type HttpCacheOptions } from "../engine/index.js";
-import { asRevalidation, isRevalidation, passModeOn } from "../host/outgoing.js";
+import { asRevalidation, isRevalidation, mayPassForFetched, passModeOn } from "../host/outgoing.js";
 import { constructible } from "../host/request.js";
-import { discard, fetchedSource, isReplaceable } from "../host/response.js";
+import { discard, fetchedSourceOfBody, isReplaceable } from "../host/response.js";
 import { type Awaitable, checkHandler } from "../support/handler.js";
 import { checkKeys, invalid } from "../support/options.js";
 import { abortable, withAbortableBody } from "./abortable.js";
@@ -133,8 +133,9 @@ export function createCachedFetch(
     const answer = Promise.resolve(cached(request, { request, mode, extras, onSend } satisfies Call) as Response);
     let response = await abortable(answer, request, () => answer.then(discard, () => {}));
     if (!isReplaceable(response)) return response;
-    const source = fetchedSource(response);
+    const source = fetchedSourceOfBody(response);
     if (sent && (init?.signal || isRequest)) response = withAbortableBody(response, request);
+    if (!mayPassForFetched(response)) return response;
     return asFetched(
       response,
       source?.redirected ? source.url : (request.url.split("#", 1)[0] as string),

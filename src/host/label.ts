@@ -2,7 +2,7 @@
 // keeps it on decoded bytes, and workerd takes it as an order to code.
 
 import { codingOf, isStillCoded, mayBeCoded } from "./coding.js";
-import { copyResponse, dropCodingLabel, fetchedSource } from "./response.js";
+import { copyResponse, dropCodingLabel, fetchedSource, keepSource } from "./response.js";
 import { runtime } from "./runtime.js";
 import { tee } from "./stream.js";
 
@@ -30,7 +30,7 @@ async function startsCoded(sample: ReadableStream<Uint8Array>, headers: Headers)
 /** The response without its label, if the first bytes show that to be untrue. */
 export async function checkLabel(response: Response): Promise<Response> {
   const [sample, body] = tee(response.body as ReadableStream<Uint8Array>);
-  const checked = copyResponse(response, body);
+  const checked = keepSource(response, copyResponse(response, body));
   const isCoded = fetchedSource(response) ? isStillCoded : startsCoded;
   if (!(await isCoded(sample, checked.headers))) dropCodingLabel(checked);
   return checked;

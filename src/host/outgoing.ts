@@ -1,5 +1,6 @@
 // How to hand a request to `fetch` so that the caches further on hear what was meant, and nothing else.
 
+import { fetchDecodes } from "./coding.js";
 import { copyRequest } from "./request.js";
 import { runtime } from "./runtime.js";
 
@@ -34,3 +35,10 @@ export function asRevalidation(request: Request): Request {
   revalidations.add(copy);
   return copy;
 }
+
+/**
+ * False for bytes that are still in a coding which `fetch` would have decoded, as a function in its place may give.
+ * With a `url` they would be taken for decoded, and lose their label. workerd's own results keep theirs.
+ */
+export const mayPassForFetched = ({ headers, status }: Response): boolean =>
+  runtime() === "workerd" || !fetchDecodes(headers.get("content-encoding") ?? "", status);

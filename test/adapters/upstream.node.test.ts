@@ -26,6 +26,7 @@ import {
 } from "fetch-http-cache";
 import { cacheControl, etag, httpCache } from "fetch-http-cache/hono";
 import { Hono } from "hono";
+import { compress } from "hono/compress";
 import { cors } from "hono/cors";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { bodies, openBody, read, reply, requestFor } from "../support/cache.js";
@@ -149,13 +150,14 @@ const BETWEEN = [
 const proxy = (request) => fetch(request);
 
 describe("a redirect that fetch followed to the caller's own picture", () => {
-  const avatars = () =>
+  const avatars = (fields = {}, code = (text) => text) =>
     serveAnswers(({ url, headers }) =>
       url === "/me"
         ? [{ "cache-control": "private, no-store", location: `/${headers["x-user"]}` }, 302]
-        : [{ "cache-control": PUBLIC }, 200, url],
+        : [{ "cache-control": PUBLIC, ...fields }, 200, code(url)],
     );
-  const avatarOf = (handler, base, user) => read(handler(new Request(`${base}/me`, { headers: { "x-user": user } })));
+  const avatarOf = (handler, base, user, headers = {}) =>
+    read(handler(new Request(`${base}/me`, { headers: { "x-user": user, ...headers } })));
 
   test.each(BETWEEN)("is not stored or shared, with %s between", async (_, wrap) => {
     const { base } = await avatars();
@@ -181,6 +183,28 @@ describe("a redirect that fetch followed to the caller's own picture", () => {
     const { base } = await avatars();
     const app = new Hono().use(httpCache(), ...middleware()).get("*", (c) => proxy(c.req.raw));
     expect(await bodies((user) => avatarOf(app.fetch, base, user), "a", "b")).toBe("/a,/b");
+  });
+
+  test("is not stored where Hono's copy keeps the label of upstream's coding", async () => {
+    const { base } = await avatars({ "content-encoding": "gzip" }, gzipSync);
+    const app = new Hono().use(httpCache(), addField).get("*", (c) => proxy(c.req.raw));
+    expect(await bodies((user) => avatarOf(app.fetch, base, user), "a", "b")).toBe("/a,/b");
+  });
+
+  test("is not stored where Hono compresses it inside the cache", async () => {
+    const { base } = await avatars({ "content-type": "text/plain", "content-length": 2 });
+    const app = new Hono().use(httpCache(), compress({ threshold: 0 })).get("*", (c) => proxy(c.req.raw));
+    for (const user of "ab") {
+      const { bytes } = await avatarOf(app.fetch, base, user, { "accept-encoding": "gzip" });
+      expect(`${gunzipSync(bytes)}`).toBe(`/${user}`);
+    }
+  });
+
+  test("is not stored by a cache further out as a range that the inner one cut", async () => {
+    const { base } = await avatars({ "content-length": 2 });
+    const app = new Hono().use(httpCache(), addField).get("*", (c) => proxy(c.req.raw));
+    const handler = withHttpCache(app.fetch);
+    expect(await bodies((user) => avatarOf(handler, base, user, { range: "bytes=1-1" }), "a", "b")).toBe("a,b");
   });
 
   test("does not renew a stored response by its 304", async () => {
@@ -233,6 +257,15 @@ describe("Content-Encoding is true of the bytes", () => {
     // No fetch knows this one.
     backwards: [reversed, reversed],
   };
+
+  test("that a function in the place of fetch gave coded", async () => {
+    const fetch = () => reply(gzipSync(TEXT), { "cache-control": PUBLIC, "content-encoding": "gzip" });
+    const cachedFetch = createCachedFetch({}, { fetch });
+    for (const handler of [withCacheControl(cachedFetch, PUBLIC), withETag(cachedFetch), withHttpCache(cachedFetch)]) {
+      const { headers, bytes } = await read(handler(requestFor()));
+      expect([headers["content-encoding"], `${gunzipSync(bytes)}`]).toEqual(["gzip", TEXT]);
+    }
+  });
 
   test.each(["gzip", "br", "deflate", "zstd", "backwards", "gzip, br", "backwards, gzip"])(
     "that upstream sent as %s",

@@ -4,7 +4,7 @@ import { notModifiedFrom } from "../../conditional/not-modified.js";
 import { evaluatePreconditions } from "../../conditional/preconditions.js";
 import { type ByteRange, parseRange } from "../../headers/range.js";
 import { statedLength } from "../../host/label.js";
-import { discard, standFor } from "../../host/response.js";
+import { discard, keepSource, standFor } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
 import type { NotStoredReason } from "../events.js";
 import { takesGzip, variesOnCoding } from "../response/compression.js";
@@ -98,6 +98,6 @@ export function relayStream(
   if (!assessment.refusal && isPurged(attempt)) forbidReuse(response.headers);
   const converted = convert(attempt, response, assessment, onDone);
   return converted
-    ? label(settings, converted, delivery.converted as string)
+    ? label(settings, keepSource(response, converted), delivery.converted as string)
     : label(settings, response, delivery.cacheStatus);
 }
