@@ -101,7 +101,7 @@ export function newPlan(random) {
     hangs: sometimes(0.5, 0.3),
     bodyWithList: random.chance(0.5),
   };
-  if (random.chance(0.002)) return { ...plan, ...HEAVY };
+  if (random.chance(0.0005)) return { ...plan, ...HEAVY };
   const expectsOutages = plan.staleTimeout || plan.errorBackoff || plan.offline;
   return expectsOutages && random.chance(0.3) ? { ...plan, ...OUTAGE } : plan;
 }

@@ -95,15 +95,16 @@ function isSpent(world, previous, call) {
   const isUnusable =
     !isStorable(world, previous) ||
     isGuessedFor(world, previous, call.client) ||
-    mostStaleness(previous, call.began) >= 0;
+    mostStaleness(previous, call.began) >= 0 ||
+    (world.plan.maxVariants < 32 && (!!previous.part || previous.terms.vary.length > 0));
   if (before(previous.answered, call.began) && isUnusable) return true;
-  const mayBeGone = storeMayMiss(world, call.began) || world.plan.maxVariants < 32;
-  return before(previous.ended, call.began) && (gaveNothing(world, previous) || mayBeGone);
+  return before(previous.ended, call.began) && (gaveNothing(world, previous) || storeMayMiss(world, call.began));
 }
 
 /** What happened between two calls that may have removed the first one's response, or changed what is known of it. */
 function disturbances(world, previous, call, others, isAlike) {
-  const [from, to] = [previous.client.began, call.began];
+  const from = (before(call.client.began, previous.client.began) ? call : previous).client.began;
+  const to = call.began;
   // In a small store, any response may take this one's place.
   const rivals = world.plan.smallStore ? world.calls.filter((other) => !others.includes(other)) : [];
   // The first response of each form teaches the cache which requests can wait for each other.
@@ -155,9 +156,8 @@ export function judgeCall(world, call, spent) {
 
   // A lease lasts for half of `collapseTimeout`. It fails open, so between instances any mishap is a cause.
   if (latest === previous || !couldServe(latest, COLLAPSE_TIMEOUT / 2)) return;
-  const first = before(client.began, latest.client.began) ? call : latest;
   const mishaps = [
-    ...disturbances(world, first, call, others, asksTheSame),
+    ...disturbances(world, latest, call, others, asksTheSame),
     ...waitedFor(world, call, others),
     ...waitedFor(world, latest, others),
   ];
