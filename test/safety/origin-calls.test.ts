@@ -228,6 +228,18 @@ test("a client's abort starts no pause, though the handler notices it only after
   expect(requests).toHaveLength(3);
 });
 
+test("a response that no longer varies replaces one that did, though that one could not be validated", async () => {
+  const varied = counting({ "cache-control": "max-age=1", vary: "Service" });
+  const { get, send } = setUp(inTurn(varied, counting({}, 204), counting("max-age=60")), {
+    bucket: ({ method }) => (method === "PUT" ? "writer" : "reader"),
+  });
+  await get();
+  // From another bucket, this leaves the entry in the store and only keeps it from being renewed.
+  await send("/", { method: "PUT" });
+  at(2);
+  expect([(await get()).body, (await get()).body]).toEqual(["3", "3"]);
+});
+
 describe.for(stores)("cached POSTs on %s", ([, createStore]) => {
   const POLICIES = {
     feed: "public, max-age=60",

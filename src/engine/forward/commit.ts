@@ -58,10 +58,10 @@ function noteReusability(attempt: Attempt, { entry, assessment }: Draft): void {
 }
 
 /** With another `Vary` an entry has another `id`, and the one that it replaces would go on matching. */
-function removeIfVariedOtherwise({ cache, keyed, fill, stored }: Attempt, entry: StoredEntry): void {
+function removeIfVariedOtherwise({ cache, keyed, fill, miss: { found } }: Attempt, entry: StoredEntry): void {
   const varyOf = ({ headers }: StoredEntry) => declaredVary(fieldValue(headers, "vary")).join();
-  if (!stored || entry.head || stored.entry.id === entry.id || varyOf(stored.entry) === varyOf(entry)) return;
-  cache.events.keepAlive(keyed, Promise.resolve(cache.storage.remove(keyed, stored.entry, fill.stamp)));
+  if (!found || entry.head || found.entry.id === entry.id || varyOf(found.entry) === varyOf(entry)) return;
+  cache.events.keepAlive(keyed, Promise.resolve(cache.storage.remove(keyed, found.entry, fill.stamp)));
 }
 
 function report({ cache: { events }, keyed }: Attempt, entry: StoredEntry, refusal: NotStoredReason | undefined): void {
