@@ -1,9 +1,7 @@
-import * as library from "fetch-http-cache";
+import { cookies, createCachedFetch, createHttpCache, withHttpCache } from "fetch-http-cache";
 import { bucket, bypass, onPurge, shouldStore } from "./callbacks.ts";
 import { origin } from "./origin.ts";
 import { DEFAULT_TTL, ERROR_BACKOFF, OFFLINE, STALE_TIMEOUT } from "./plan.ts";
-
-const { cookies, createCachedFetch, createHttpCache, withHttpCache } = library;
 
 const COOKIES = { exclude: ["_ga*"], include: ["id"] };
 

@@ -17,7 +17,7 @@ const LONG_MOVES = [5000, 5000, 11_000, 29_000, 61_000, 200_000];
 
 /** All that a history knows: its plan, and what clients, the handler and the user's functions have seen. */
 function newWorld(random, scheduler, kind, sabotage, tally) {
-  const plan = { ...newPlan(random), ...sabotage?.plan, ...globalThis.FORCE };
+  const plan = { ...newPlan(random), ...sabotage?.plan };
   // Instances order their fills and purges by their clocks, and promise nothing where those go wrong.
   if (kind.startsWith("shared")) plan.stepsBack = 0;
   const { promise: end, resolve: release } = Promise.withResolvers();

@@ -53,15 +53,16 @@ const gaveNothing = (world, call) =>
 /** Whether an earlier response showed that requests such as this one have nothing to wait for. */
 function isKnownUncacheable(world, call, others) {
   const { client } = call;
+  // A body that outlasts the wait may be a feed, whoever asked for it.
   const outlasted = (other) =>
-    (endOf(other) ?? call.began).time - other.client.began.time >= COLLAPSE_TIMEOUT ||
-    other.client.began.setback !== call.began.setback;
+    Math.min(lullAfter(world, endOf(other))?.time ?? Infinity, call.began.time) - other.client.began.time >=
+      COLLAPSE_TIMEOUT || other.client.began.setback !== call.began.setback;
+  const speaksFor = (other) =>
+    (hasCredentials(world, client) || !hasCredentials(world, other.client)) &&
+    other.terms.vary.every((name) => CREDENTIALS.includes(name) || other.fields[name] === client.keyed[name]);
   return others.some(
     (other) =>
-      before(other.answered, call.began) &&
-      (!isStorable(world, other) || outlasted(other)) &&
-      (hasCredentials(world, client) || !hasCredentials(world, other.client)) &&
-      other.terms.vary.every((name) => CREDENTIALS.includes(name) || other.fields[name] === client.keyed[name]),
+      before(other.answered, call.began) && (outlasted(other) || (!isStorable(world, other) && speaksFor(other))),
   );
 }
 
@@ -107,10 +108,11 @@ function disturbances(world, previous, call, others, isAlike) {
   const to = call.began;
   // In a small store, any response may take this one's place.
   const rivals = world.plan.smallStore ? world.calls.filter((other) => !others.includes(other)) : [];
-  // The first response of each form teaches the cache which requests can wait for each other.
+  // The first response of each form teaches the cache which requests can wait for each other, and so may one that
+  // comes while the previous call is in flight.
   const formOf = ({ part, terms }) => `${!!part} ${terms.vary}`;
-  const teaches = (other) =>
-    other !== previous && others.find((first) => first.answered && formOf(first) === formOf(other)) === other;
+  const isFirst = (other) => others.find((first) => first.answered && formOf(first) === formOf(other)) === other;
+  const teaches = (other) => other !== previous && (isFirst(other) || before(previous.began, other.answered));
   const spanOf = (other) => ({ began: other.answered ?? other.failed, ended: lullAfter(world, endOf(other)) });
   return [
     ...world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to)),
