@@ -1,7 +1,7 @@
 import { checkKeys, checkMethods } from "../support/options.js";
 import type { Store } from "./contract.js";
 import { chunksIn } from "./deno-kv/chunks.js";
-import type { DenoKvLike, Item, Key } from "./deno-kv/database.js";
+import { commit, type DenoKvLike, type Item, type Key } from "./deno-kv/database.js";
 import { complete, decodeHead, encodeHead, encodeRenewedHead, type Head } from "./deno-kv/heads.js";
 import { leasesIn } from "./deno-kv/leases.js";
 import { markerKeys } from "./deno-kv/marker-keys.js";
@@ -73,8 +73,8 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
     for (const item of others) {
       if (staying.has(item)) continue;
       const key = item.key as Key;
-      const { ok } = await kv.atomic().check({ key, versionstamp: item.versionstamp }).delete(key).commit();
-      if (ok) await deleteChunks(name, item);
+      const unchanged = kv.atomic().check({ key, versionstamp: item.versionstamp });
+      if (await commit(unchanged.delete(key))) await deleteChunks(name, item);
     }
   }
 
@@ -86,7 +86,7 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
     if (!value) return false;
     const key = replaced.key as Key;
     const unchanged = kv.atomic().check({ key, versionstamp: replaced.versionstamp });
-    return (await unchanged.set(key, value, { expireIn }).commit()).ok;
+    return commit(unchanged.set(key, value, { expireIn }));
   }
 
   const store: Store<Head> = {
@@ -114,9 +114,9 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
         if (!afterPurges(marked, purges)) return false;
         if (bodyOf && replaced && (await renew(name, marked, replaced, bodyOf, expireIn))) return true;
         const value = await encodeHead(chunks, { key: name, marked, body }, expireIn);
-        await kv.atomic().set(headKey, value, { expireIn }).commit();
+        await commit(kv.atomic().set(headKey, value, { expireIn }));
         await trim(name, id, maxVariants - 1);
-      } else await kv.atomic().delete(headKey).commit();
+      } else await commit(kv.atomic().delete(headKey));
       if (replaced?.value) await deleteChunks(name, replaced);
       return true;
     },

@@ -16,6 +16,8 @@ interface Item extends Candidate<Item>, Queued {
 
 type Index = Map<string, Set<Item>>;
 
+const DEFAULT_MAX_BYTES = 32 * 2 ** 20;
+
 // What V8 spends on the objects of an entry, of a field and of a tag, beside their text.
 const ENTRY_BYTES = 1100;
 const FIELD_BYTES = 120;
@@ -33,7 +35,10 @@ function weigh(key: string, urlKey: string, entry: StoredEntry, body: Bytes): nu
 
 const isDead = ({ entry }: Item, now: number): boolean => entry.expires + entry.grace <= now;
 
-const link = (index: Index, name: string, item: Item) => index.set(name, (index.get(name) ?? new Set()).add(item));
+function link(index: Index, name: string, item: Item): void {
+  const items = index.get(name) ?? new Set();
+  index.set(name, items.add(item));
+}
 
 function unlink(index: Index, name: string, item: Item): void {
   const items = index.get(name);
@@ -43,7 +48,7 @@ function unlink(index: Index, name: string, item: Item): void {
 /** Keeps responses in this process. It is synchronous, bounded, and a crawler's scan does not evict what is popular. */
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
   checkKeys("memoryStore's options", options, ["maxBytes"]);
-  const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? 2 ** 25);
+  const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? DEFAULT_MAX_BYTES);
   // These lists are replaced and never changed, since callers hold on to them.
   const byKey = new Map<string, Item[]>();
   // Only the items whose URL key is not their key, which is seldom.
@@ -86,6 +91,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
       const old = byKey.get(key)?.find((item) => item.entry.id === entry.id);
       if (old) drop(old);
       const bytes = weigh(key, urlKey, entry, body);
+      // It inherits the standing of the entry that it replaces. Its `ref` is itself, and the queue adds its links.
       const item = { entry, ref: old, key, urlKey, body, bytes, uses: old?.uses ?? 0, main: old?.main } as Item;
       item.ref = item;
       if (isDead(item, Date.now())) return true;
@@ -99,9 +105,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
       for (const tag of entry.tags) link(byTag, tag, item);
       return true;
     },
-    notifyResponseUsed(item) {
-      if (item.uses < 3) item.uses++;
-    },
+    notifyResponseUsed: queue.use,
     invalidateUrl(urlKey, options) {
       const underOwnUrl = byKey.get(urlKey)?.filter((item) => item.urlKey === urlKey) ?? [];
       purge([...underOwnUrl, ...(byUrl.get(urlKey) ?? [])], options);

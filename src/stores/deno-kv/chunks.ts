@@ -1,7 +1,7 @@
 import { concat } from "../../support/concat.js";
 import type { Bytes } from "../contract.js";
 import { inBatches } from "../shared/batches.js";
-import { asBytes, BATCH, type DenoKvLike, type Key, MAX_VALUE_SIZE } from "./database.js";
+import { asBytes, BATCH, commit, type DenoKvLike, type Key, MAX_VALUE_SIZE } from "./database.js";
 
 /** Where bytes too long for one value are. The id is never used again, so chunks of two writes cannot mix. */
 export interface Chunked {
@@ -34,7 +34,7 @@ export function chunksIn(kv: DenoKvLike, prefix: string) {
           const at = (offset + index) * MAX_VALUE_SIZE;
           operation.set(key, bytes.slice(at, at + MAX_VALUE_SIZE), { expireIn });
         }
-        return operation.commit();
+        return commit(operation);
       });
       return chunked;
     },
@@ -50,7 +50,7 @@ export function chunksIn(kv: DenoKvLike, prefix: string) {
 
     delete: (chunked: Chunked): Promise<void> =>
       inBatches(keysOf(chunked), DELETE_BATCH, (keys) =>
-        keys.reduce((operation, key) => operation.delete(key), kv.atomic()).commit(),
+        commit(keys.reduce((operation, key) => operation.delete(key), kv.atomic())),
       ),
   };
 }

@@ -1,3 +1,4 @@
+import { sleep } from "../shared/batches.js";
 import { decodeRecord, unreadable } from "../shared/record.js";
 
 export type Key = readonly string[];
@@ -29,6 +30,25 @@ export interface DenoKvLike {
 export const BATCH = 10;
 /** The largest value. */
 export const MAX_VALUE_SIZE = 65_536;
+
+/** The waits in milliseconds before each further attempt at a commit, about a second in all. */
+const BACKOFF = [2, 5, 10, 20, 40, 80, 160, 320];
+
+/**
+ * Commits an operation, and gives whether its checks held. Where processes share a database file, Deno fails a commit
+ * that meets another process's, without waiting and without any effect.
+ */
+export async function commit(operation: Atomic): Promise<boolean> {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return (await operation.commit()).ok;
+    } catch (error) {
+      const wait = BACKOFF[attempt];
+      if (wait === undefined || !String(error).includes("database is locked")) throw error;
+      await sleep(wait * (1 + Math.random()));
+    }
+  }
+}
 
 export const asBytes = (value: unknown): Uint8Array =>
   value instanceof Uint8Array ? value : unreadable("it is not bytes");

@@ -1,6 +1,6 @@
 import type { Store } from "../contract.js";
 import { encodeRecord, ignoreUnreadable, NO_BODY } from "../shared/record.js";
-import { type DenoKvLike, decodeValue, type Key } from "./database.js";
+import { commit, type DenoKvLike, decodeValue, type Key } from "./database.js";
 
 interface Holder {
   token: string;
@@ -30,11 +30,11 @@ export function leasesIn(kv: DenoKvLike, prefix: string): NonNullable<Store["lea
     const { holder, unchanged } = await read(key);
     if (holder && holder.until > Date.now()) return undefined;
     const own: Holder = { token: crypto.randomUUID(), until: Date.now() + ttl };
-    const { ok } = await unchanged.set(key, encodeRecord(own, NO_BODY), { expireIn: Math.ceil(ttl) }).commit();
-    if (!ok) return undefined;
+    const taking = unchanged.set(key, encodeRecord(own, NO_BODY), { expireIn: Math.ceil(ttl) });
+    if (!(await commit(taking))) return undefined;
     return async () => {
       const current = await read(key);
-      if (current.holder?.token === own.token) await current.unchanged.delete(key).commit();
+      if (current.holder?.token === own.token) await commit(current.unchanged.delete(key));
     };
   };
 }

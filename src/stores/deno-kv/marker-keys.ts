@@ -1,7 +1,7 @@
 import { inBatches } from "../shared/batches.js";
 import { covers, isMarker, MARKER_LIFETIME, type Marker, type Markers, merge, newMarker } from "../shared/markers.js";
 import { encodeRecord, NO_BODY, unreadable } from "../shared/record.js";
-import { BATCH, type DenoKvLike, decodeValue } from "./database.js";
+import { BATCH, commit, type DenoKvLike, decodeValue } from "./database.js";
 
 /** Each lost race means that another purge went through, and most of those do for this one too. */
 const MAX_ATTEMPTS = 20;
@@ -32,7 +32,7 @@ export function markerKeys(kv: DenoKvLike, prefix: string) {
         const record = encodeRecord(merge(stored, newMarker(soft)), NO_BODY);
         operation.check({ key, versionstamp }).set(key, record, { expireIn: MARKER_LIFETIME });
       }
-      if ((await operation.commit()).ok) return;
+      if (await commit(operation)) return;
     }
     throw new Error(`A purge lost ${MAX_ATTEMPTS} races in a row to other writers of its markers`);
   }

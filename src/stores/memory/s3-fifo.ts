@@ -1,4 +1,5 @@
 import type { MemoryUsage } from "../contract.js";
+import { hash32 } from "../shared/hash32.js";
 
 interface Link {
   older: Link;
@@ -20,20 +21,24 @@ export interface EvictionQueue<Item> {
   add(item: Item): void;
   remove(item: Item): void;
   usage(): MemoryUsage;
+  /** Notes a hit. */
+  use(item: Item): void;
 }
 
 function ring(): Link {
   const head = {} as Link;
-  head.older = head.newer = head;
+  head.older = head;
+  head.newer = head;
   return head;
 }
 
-/** FNV-1a, cut to a small integer. A collision only spares one item its probation. */
-function fingerprint(key: string): number {
-  let hash = 0;
-  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 16777619);
-  return hash >> 2;
-}
+/** The most hits that count in an item's favour. */
+const MAX_USES = 3;
+/** The share of the room that is kept for items on probation. */
+const PROBATION_SHARE = 1 / 10;
+
+/** A hash that V8 keeps as a small integer. A collision only spares one item its probation. */
+const fingerprint = (key: string): number => hash32(key) >> 2;
 
 /**
  * S3-FIFO eviction (Yang et al., SOSP 2023). A new item is on probation in a small queue, and moves to the main one
@@ -60,7 +65,8 @@ export function s3Fifo<Item extends Queued>(maxBytes: number, evict: (item: Item
     const head = item.main ? main : small;
     item.older = head.older;
     item.newer = head;
-    head.older = item.older.newer = item;
+    item.older.newer = item;
+    head.older = item;
     account(item, 1);
   }
 
@@ -68,12 +74,23 @@ export function s3Fifo<Item extends Queued>(maxBytes: number, evict: (item: Item
     item.older.newer = item.newer;
     item.newer.older = item.older;
     // A caller may still hold the item, and must not keep its neighbours alive through it.
-    item.older = item.newer = item;
+    item.older = item;
+    item.newer = item;
     account(item, -1);
   }
 
+  function rememberEvicted(key: string): void {
+    ghosts.add(fingerprint(key));
+    if (ghosts.size <= count / 2) return;
+    olderGhosts = ghosts;
+    ghosts = new Set();
+  }
+
+  /** Evicts the oldest item of one queue, or gives it another round if it was used. */
   function step(): void {
-    const item = (smallBytes > maxBytes / 10 || main.newer === main ? small : main).newer as Item;
+    const isMainEmpty = main.newer === main;
+    const queue = isMainEmpty || smallBytes > maxBytes * PROBATION_SHARE ? small : main;
+    const item = queue.newer as Item;
     if (item.uses) {
       remove(item);
       item.uses = item.main ? item.uses - 1 : 0;
@@ -81,14 +98,17 @@ export function s3Fifo<Item extends Queued>(maxBytes: number, evict: (item: Item
       append(item);
       return;
     }
-    if (!item.main && ghosts.add(fingerprint(item.key)).size > count / 2) [olderGhosts, ghosts] = [ghosts, new Set()];
     evictions++;
+    if (!item.main) rememberEvicted(item.key);
     evict(item);
   }
 
   return {
     remove,
     usage: () => ({ entries: count, bytes: totalBytes, maxBytes, evictions }),
+    use(item) {
+      if (item.uses < MAX_USES) item.uses++;
+    },
     add(item) {
       const ghost = fingerprint(item.key);
       item.main ||= ghosts.has(ghost) || olderGhosts.has(ghost);

@@ -76,7 +76,9 @@ export function announcements(driver: Driver, channel: string) {
   }
 
   return {
-    watch: (listener: Listener): void => void listeners.push(listener),
+    watch(listener: Listener): void {
+      listeners.push(listener);
+    },
     /** Call it when the client has just answered. */
     connect(): void {
       if (listeners.length && !isOpen && Math.abs(Date.now() - closedAt) >= delay) open();

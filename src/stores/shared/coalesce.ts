@@ -1,4 +1,4 @@
-import { Latch } from "./latch.js";
+import { Latch } from "../../host/latch.js";
 
 /** How long a silent writer may keep others waiting. In workerd it dies without a word when its request ends. */
 const PATIENCE = 1500;
@@ -14,7 +14,8 @@ interface Ticket {
 interface Writer {
   /** Its last sign of life. */
   since: number;
-  done: Latch;
+  /** Opens when it has ended, either way. */
+  done: Latch<object>;
 }
 
 interface Queue {
@@ -60,7 +61,7 @@ function join(id: string, ticket: Ticket): Queue {
 }
 
 /** Ends when the writer is done, or has been silent too long. */
-const waitFor = ({ since, done }: Writer): Promise<void> =>
+const waitFor = ({ since, done }: Writer): Promise<unknown> =>
   done.wait(Math.max(0, PATIENCE - Math.max(0, Date.now() - since)));
 
 /**
@@ -102,7 +103,7 @@ export async function coalesce<Item>(
   } finally {
     if (queue.writer?.done === done) queue.writer = undefined;
     if (!queue.waiting.size && queues.get(id) === queue) queues.delete(id);
-    done.open();
+    done.open({});
   }
   if (own.failure) throw own.failure.error;
 }

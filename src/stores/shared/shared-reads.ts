@@ -1,13 +1,11 @@
-import { Latch } from "./latch.js";
+import { Latch } from "../../host/latch.js";
 
 /** How long a read may keep others waiting. In workerd it dies without a word when its request ends. */
 const PATIENCE = 1000;
 
 interface Read<Value> {
   began: number;
-  done: Latch;
-  /** Absent until it has ended. */
-  outcome?: { value: Value } | { error: unknown };
+  outcome: Latch<{ value: Value } | { error: unknown }>;
 }
 
 /** Lets one read in flight do for all who want the same. Values cross requests, so they must be plain data. */
@@ -20,25 +18,24 @@ export class SharedReads<Value> {
     this.#dropOverdue();
     const other = this.#reads.get(name);
     if (!other) return this.#lead(name, read);
-    await other.done.wait(PATIENCE - Math.abs(Date.now() - other.began));
-    if (!other.outcome) return read();
-    if ("error" in other.outcome) throw other.outcome.error;
-    return other.outcome.value;
+    const outcome = await other.outcome.wait(PATIENCE - Math.abs(Date.now() - other.began));
+    if (!outcome) return read();
+    if ("error" in outcome) throw outcome.error;
+    return outcome.value;
   }
 
   async #lead(name: string, read: () => Promise<Value>): Promise<Value> {
-    const own: Read<Value> = { began: Date.now(), done: new Latch() };
+    const own: Read<Value> = { began: Date.now(), outcome: new Latch() };
     this.#reads.set(name, own);
     try {
       const value = await read();
-      own.outcome = { value };
+      own.outcome.open({ value });
       return value;
     } catch (error) {
-      own.outcome = { error };
+      own.outcome.open({ error });
       throw error;
     } finally {
       if (this.#reads.get(name) === own) this.#reads.delete(name);
-      own.done.open();
     }
   }
 
