@@ -1,7 +1,8 @@
 import { env } from "cloudflare:workers";
+import { createHttpCache } from "fetch-http-cache";
 import { kvStore } from "fetch-http-cache/stores/kv";
 import { testStore } from "fetch-http-cache/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { kvBackend, watch } from "./key-value/backends.ts";
 import { cacheable, endToEndCases, site } from "./key-value/end-to-end-cases.ts";
 import { advance, bodies, gate, HOUR, names, put, tally, unique, withClock } from "./key-value/helpers.ts";
@@ -27,7 +28,7 @@ describe("as a key-value store", () => {
 describe("behind withHttpCache", () => endToEndCases(test, backend));
 
 describe("operations", () => {
-  it("are a read for a hit, with a bulk read every markerTtl, and one write for a miss or a purge", async ({
+  it("are a read for a hit, with a bulk read every markerTtl, and one write for a miss or a tag", async ({
     store,
     calls,
   }) => {
@@ -44,9 +45,11 @@ describe("operations", () => {
     expect(tally(calls)).toEqual({ read: 1, bulk: 1 });
     await cache.invalidateTags(["a", "b"]);
     expect(tally(calls)).toEqual({ write: 2 });
+    // The second write reaches the URL's other spellings.
     await cache.invalidateUrl("https://example.com/");
-    await cache.clear();
     expect(tally(calls)).toEqual({ write: 2 });
+    await cache.clear();
+    expect(tally(calls)).toEqual({ write: 1 });
   });
 
   it("take two round trips for a hit, also with 1,000 tags on every variant", async ({ store, other }) => {
@@ -156,6 +159,25 @@ describe("on KV as it is in production", () => {
     expect(writes.accepted).toBeLessThanOrEqual(3);
     expect(await bodies(instance()(), "a")).toEqual(["first", ...ids]);
   });
+});
+
+test.for([100, 1000])("a purge of %i tags succeeds at 150 ms a write, six at once", async (count) => {
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => vi.useRealTimers());
+  const lanes = Array(6).fill(Promise.resolve());
+  const written = [];
+  function put(key) {
+    const done = lanes.shift().then(() => new Promise((resolve) => setTimeout(resolve, 150)));
+    lanes.push(done);
+    return done.then(() => void written.push(key));
+  }
+  const cache = createHttpCache({ store: kvStore({ get: env.KV.get.bind(env.KV), put }) });
+  let outcome: unknown;
+  Promise.allSettled([cache.invalidateTags(names(count))]).then(([result]) => (outcome = result));
+  // The names are hashed on real time, before any write begins.
+  while (vi.getTimerCount() < 6) await scheduler.wait(1);
+  while (!outcome) await vi.advanceTimersByTimeAsync(150);
+  expect([outcome, new Set(written).size]).toEqual([{ status: "fulfilled", value: undefined }, count]);
 });
 
 describe("a write that KV keeps refusing", () => {

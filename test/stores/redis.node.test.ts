@@ -121,6 +121,18 @@ describeWith("redis-server", "redisStore", () => {
     for (const key of await keys()) expect(Math.round((await client.pTTL(key)) / HOUR)).toBe(3);
   });
 
+  test("soft purges of 30,000 other tags cost no hit", async () => {
+    const { get, cache, requests, settled } = setUp(() => reply("one", "max-age=60"), { store, storeTimeout: "20s" });
+    await get().then(settled);
+    for (let round = 0; round < 30; round++) {
+      await cache.invalidateTags(
+        Array.from({ length: 1000 }, (_, n) => `${round} ${n}`),
+        { soft: true },
+      );
+    }
+    expect([(await get()).cacheStatus, requests.length]).toEqual([expect.stringMatching(/^hit/), 1]);
+  });
+
   test("every key is under the prefix, shows no URL or tag, and expires with the last entry that needs it", async () => {
     await put(store, "secret", "long", { id: "1", tags: ["secret"], expires: Date.now() + HOUR, grace: HOUR });
     await put(store, "secret", "short", { id: "2", tags: ["secret", "other"], expires: Date.now() + HOUR });

@@ -2,6 +2,7 @@ import { addCacheTags, createHttpCache, memoryStore, tieredStore, withHttpCache 
 import { testStore } from "fetch-http-cache/testing";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { fillStamp } from "../../src/support/stamp.js";
+import { counting, setUp as setUpCache } from "../support/cache.js";
 import { bodies, HOUR, put } from "./support/entries.js";
 
 const METHODS = ["listCandidates", "getResponse", "put", "invalidateUrl", "invalidateTags", "clear"];
@@ -296,6 +297,23 @@ describe("tieredStore", () => {
     expect([await bodies(store, "c"), await put(store, "d", "both")]).toEqual([["far"], true]);
     first.release();
     expect(await second).toEqual([]);
+  });
+
+  test("through withHttpCache, the near tier goes on while the far one hangs", async () => {
+    vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"], now: start });
+    const far = remote();
+    const store = tieredStore([memoryStore(), far], { nearTtl: "1 minute" });
+    const { send, requests } = setUpCache(counting("max-age=600"), { store });
+    async function get(path) {
+      const answer = send(path);
+      await vi.advanceTimersByTimeAsync(2100);
+      return (await answer).body;
+    }
+    await get("/warm");
+    for (const method of METHODS) far[method] = () => new Promise(() => {});
+    await get("/first");
+    expect([await get("/warm"), await get("/cold"), await get("/cold")]).toEqual(["1", "3", "3"]);
+    expect(requests).toHaveLength(3);
   });
 
   test("one slow read among quick ones is no hang", async () => {

@@ -79,6 +79,28 @@ export function endToEndCases(register, backend) {
     assert.deepEqual([await text("/"), await text("/")], ["old", "new"]);
   });
 
+  test("a request sees the reload before it, though its read began first and ends last", async ({ store }) => {
+    const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
+    let writing = Promise.resolve();
+    const slow = {
+      ...store,
+      put: (...args) => (writing = pause().then(() => store.put(...args))),
+      async listCandidates(key) {
+        const candidates = await store.listCandidates(key);
+        await writing.then(pause);
+        return candidates;
+      },
+    };
+    let calls = 0;
+    const handler = withHttpCache(() => cacheable(`${++calls}`), { store: slow, type: "private", storeTimeout: "20s" });
+    const texts = [];
+    for (const headers of [{}, {}, { "cache-control": "no-cache" }, {}]) {
+      advance();
+      texts.push(await (await handler(new Request("https://example.com/", { headers }))).text());
+    }
+    assert.deepEqual(texts, ["1", "1", "2", "2"]);
+  });
+
   test("URLs that are alike, or 2,000 characters long, each have their own entry", async ({ store }) => {
     const long = `/${"x".repeat(2000)}`;
     const urls = ["/route1", "/route-1", "/Route1", "https://example.org/route1", `${long}1`, `${long}2`];

@@ -146,6 +146,48 @@ export function testSharedStore(open) {
     expect((await bodies(store, "a"))[0] === text).toBe(true);
   });
 
+  /** An instance of a site, whose `get` lets background work end. */
+  function site(store, app) {
+    const pending = [];
+    const cache = createHttpCache({ store, storeTimeout: "20s", waitUntil: (work) => pending.push(work) });
+    const handler = withHttpCache(app, cache);
+    async function get() {
+      const text = await (await handler(new Request("https://example.com/"))).text();
+      while (pending.length) await pending.pop();
+      return text;
+    }
+    return { cache, get };
+  }
+
+  test.for(["this", "another"])("a soft purge by %s instance during every fill keeps no fill out", async (who) => {
+    const [one, other] = instances();
+    let version = 0;
+    const { cache, get } = site(one, async () => {
+      await (who === "this" ? cache : other).invalidateTags(["x"], { soft: true });
+      const headers = { "cache-control": "max-age=60, stale-while-revalidate=60", "cache-tag": "x" };
+      return new Response(`${version++}`, { headers });
+    });
+    expect([await get(), await get(), await get(), await get()]).toEqual(["0", "0", "1", "2"]);
+  });
+
+  test("after a 304, the cache has the store keep the body", async () => {
+    const [store] = instances();
+    const headers = { "cache-control": "max-age=60", etag: '"1"' };
+    // The bytes that a renewal passes are spoiled, so they would show if they were written.
+    const put = (key, entry, body, options) =>
+      store.put(key, entry, options.bodyOf ? body.toReversed() : body, options);
+    const spied = vi.fn(put);
+    const { cache, get } = site(tieredStore([memoryStore({ maxBytes: 1 }), { ...store, put: spied }]), (request) =>
+      request.headers.has("if-none-match")
+        ? new Response(null, { status: 304, headers })
+        : new Response("abc", { headers }),
+    );
+    await get();
+    await cache.invalidateUrl("https://example.com/", { soft: true });
+    expect([await get(), await get()]).toEqual(["abc", "abc"]);
+    expect(spied.mock.calls.map(([, , , { bodyOf }]) => !!bodyOf)).toEqual([false, true]);
+  });
+
   test("through withHttpCache, instances share variants, ranges and purges", async () => {
     let calls = 0;
     const events = [];
