@@ -16,9 +16,10 @@ const counting = (binding) =>
       typeof target[name] !== "function"
         ? target[name]
         : (...args) => {
+            const call = target[name](...args);
             tally.calls++;
             if (!tally.open++) tally.roundTrips++;
-            return target[name](...args).finally(() => tally.open--);
+            return call.finally(() => tally.open--);
           },
   });
 

@@ -1,6 +1,7 @@
 // `npm run bench` runs every section; `npm run bench -- hit http` runs those named.
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
+import { bill } from "./bill.js";
 import { chart } from "./chart.js";
 import { growth } from "./growth.js";
 import { hitRatio } from "./hit-ratio.js";
@@ -85,6 +86,7 @@ const SECTIONS = {
   paths,
   wrappers: () => byRuntime("The other wrappers on 1 KiB, µs", everywhere("wrappers")),
   remote: remoteStores,
+  bill,
   growth,
   memory,
   "hit-ratio": hitRatio,

@@ -52,6 +52,8 @@ beforeAll(async () => {
     "@opentelemetry/api",
     "ioredis",
     "redis",
+    "unstorage",
+    "@keyv/redis",
     "vitest",
   ]);
   await writeFile(path("prelude.d.ts"), PRELUDE);
