@@ -57,7 +57,7 @@ const LAST = SIZE - 1;
 /** Gives orders to the instances of a fleet, for one of their caches. */
 function ordersFor(fleet, options) {
   async function order(id, what) {
-    const setting = { origin: `http://127.0.0.1:${server.address().port}`, id, collapseTimeout: "20s", ...options };
+    const setting = { origin: `http://127.0.0.1:${server.address().port}`, id, collapseTimeout: "1m", ...options };
     const body = JSON.stringify({ setting, clock, ...what });
     return (await fleet().instances[id].fetch({ method: "POST", body })).json();
   }
