@@ -112,7 +112,9 @@ export function createInspector<Args extends unknown[] = unknown[]>(
     if (method !== "POST") return respond(405, html`Use GET or POST.`, { allow: "GET, HEAD, POST" });
     if (action !== "look-up" && action !== "purge")
       return respond(403, html`Only the inspector's own page may ask this.`);
-    const form = new URLSearchParams(await request.text().catch(() => ""));
+    // Workers warn of `text()` on a form.
+    const body = await request.arrayBuffer().catch(() => undefined);
+    const form = new URLSearchParams(new TextDecoder().decode(body));
     const [status, content] = await submit(action === "purge" ? purge : lookUp, { cache, form, origin, showQuery });
     return respond(status, content, { [ACTION_HEADER]: action });
   };
