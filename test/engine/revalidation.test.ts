@@ -257,6 +257,16 @@ describe("withETag inside the cache, over a body that stays", () => {
     await get({ cookie: "id=alice" });
     expect((await get()).headers).not.toHaveProperty("x-name");
   });
+
+  test.each(["set-cookie", "content-location"])("keeps such a user's %s out too", async (name) => {
+    const origin = inTurn(counting({ "cache-control": "public, max-age=1", ...TAG }), counting({ [name]: "a=1" }, 304));
+    const { get } = setUp(origin, { setCookie: "store" });
+    await get();
+    at(2);
+    expect((await get({ cookie: "id=alice" })).headers[name]).toBe("a=1");
+    const { headers, cacheStatus } = await get();
+    expect([headers[name], cacheStatus]).toEqual([undefined, "hit; ttl=1"]);
+  });
 });
 
 test("the 304 that the cache makes on a miss carries the response's other fields", async () => {

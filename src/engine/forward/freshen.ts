@@ -43,8 +43,8 @@ function updated(attempt: Attempt, entry: StoredEntry, answer: Answer, response:
   const update = keepsPolicy ? without([...response.headers], "cache-control") : [...response.headers];
   const full = draftUpdate(attempt, entry, update, cookies);
   if (full.refusal || !mayBeOneUsers(attempt, entry, update)) return full;
-  const essential = update.filter(([name]) => isEssential(name));
-  return { ...draftUpdate(attempt, entry, essential, cookies), fields: full.fields };
+  const shareable = without(update, "set-cookie", "content-location").filter(([name]) => isEssential(name));
+  return { ...draftUpdate(attempt, entry, shareable, []), fields: full.fields };
 }
 
 /** Updates the stored response from one that confirms it (RFC 9111 §4.3.4), and answers from it. */
