@@ -116,6 +116,7 @@ describe.for([
     let corrupt = false;
     const store = intercept((called, run) => deliver(corrupt && called === method ? alter(run()) : run()));
     store.inProcess = name === "synchronous";
+    if (!store.inProcess) store.lease = () => () => {};
     const site = setUp(({ headers }) => reply("good", FIELDS, headers.has("if-none-match") ? 304 : 200), { store });
     at(0);
     await site.get();

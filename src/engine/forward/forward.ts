@@ -25,9 +25,13 @@ interface Asked {
 
 /** Whether the store has gained a response for the request since it missed, or has shown which variant it needs. */
 function isFilled({ cache, keyed, miss, fillKey }: Attempt, { candidates, digests }: Listing): boolean {
-  const found = selectVariant(candidates, keyed, cache.settings, digests, Date.now());
-  if (typeof found !== "string") return found.entry.stamp !== miss.found?.entry.stamp;
-  return candidates.length > 0 && cache.fills.known.fillKeyOf(keyed, candidates, undefined).text !== fillKey.text;
+  try {
+    const found = selectVariant(candidates, keyed, cache.settings, digests, Date.now());
+    if (typeof found !== "string") return found.entry.stamp !== miss.found?.entry.stamp;
+    return candidates.length > 0 && cache.fills.known.fillKeyOf(keyed, candidates, undefined).text !== fillKey.text;
+  } catch (error) {
+    return cache.events.error(keyed, "store-read", error) ?? false;
+  }
 }
 
 /** The stored response with its body, since a 304 is of no use without that. */
