@@ -3,6 +3,7 @@ import type { Awaitable } from "../support/handler.js";
 import type { Fill } from "./fill/fill.js";
 import type { Arrival } from "./fill/fills.js";
 import type { FillKey } from "./fill/known-urls.js";
+import { hasHadTurn } from "./fill/lease.js";
 import type { Outcome, Shareable } from "./fill/outcome.js";
 import type { Miss, Plan } from "./forward/attempt.js";
 import type { KeyedRequest } from "./keyed-request.js";
@@ -65,7 +66,8 @@ export class Waiter {
 
   /** How the request goes to the handler itself. */
   plan(miss: Miss, fillKey: FillKey, lead: boolean): Plan {
-    const lease = lead && this.mayWait && !!this.#cache.settings.store.lease && this.#leased !== fillKey.text;
+    const mayTakeTurn = !!this.#cache.settings.store.lease && !hasHadTurn(this.#keyed.request);
+    const lease = lead && this.mayWait && mayTakeTurn && this.#leased !== fillKey.text;
     const staleAfter = this.#keyed.origin.replay && this.#staleAfter(miss);
     return { fillKey, lead, lease, staleAfter, shielded: (lead && this.#hasWaited) || staleAfter !== undefined };
   }
@@ -101,9 +103,10 @@ export class Waiter {
       this.#cache.settings.staleTimeout &&
       (await standIn(this.#cache, this.#keyed, miss.reason, miss.found, STALE_TIMEOUT));
     if (stale) return { response: stale };
+    // The leader may have spent half the wait on another instance's lease, and that one may have stored its response since.
+    if (this.#patience <= 0) return { listing: this.#cache.storage.lookUp(this.#keyed, miss.listing) };
     // A stale response that was due and could not be sent has lost its body, or has been purged.
-    const { candidates } = miss.listing;
-    const left = this.#patience > 0 ? candidates.filter((other) => other !== miss.found) : candidates;
+    const left = miss.listing.candidates.filter((other) => other !== miss.found);
     return this.#again({ ...miss.listing, candidates: left });
   }
 

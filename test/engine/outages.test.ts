@@ -146,6 +146,17 @@ describe.each(FRONTS)("through %s", (_, setUp) => {
       ["a throw", new Error("down")],
     ])("leaves the handler alone after %s", (_, failure) => expectPause(5, failure));
 
+    test("does not start with a client's abort, even where a framework makes a 500 of it", async () => {
+      const client = new AbortController();
+      const interrupted = () => {
+        client.abort();
+        throw client.signal.reason;
+      };
+      const { send, get } = await stale(OPTIONS, interrupted, covered);
+      await send("/", { signal: client.signal });
+      expect((await get()).body).toBe("3");
+    });
+
     test.each([
       ["30", 30],
       [httpDate(50), 30],

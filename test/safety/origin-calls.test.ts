@@ -1,7 +1,7 @@
 import { addCacheTags, memoryStore } from "fetch-http-cache";
 import { describe, expect, test } from "vitest";
 import { at, counting, inTurn, ORIGIN, openBody, reply, requestFor, useFakeClock } from "../support/cache.ts";
-import { gated, intercept, remoteStore, setUp, tally, ticks, times, until } from "./helpers.ts";
+import { gated, heldOrigin, intercept, remoteStore, setUp, tally, ticks, times, until } from "./helpers.ts";
 
 // Calls of the handler grow with purges, failures and expiries, and never with the number of clients.
 useFakeClock();
@@ -318,5 +318,31 @@ describe("a URL whose variants are all taken", () => {
     for (const service of times(200, (index) => `passing ${index}`)) await isHit(service);
     expect(counts.writes).toBeLessThanOrEqual(10);
     expect(await isHit("popular")).toBe(true);
+  });
+});
+
+describe("with leases", () => {
+  test("those whose leader went on without the lease take what its holder has stored since", async () => {
+    const shared = memoryStore();
+    await setUp(() => reply("holder", "max-age=60"), { store: shared }).get();
+    let landed = false;
+    const store = intercept((method, run) => (method === "listCandidates" && !landed ? [] : run()), shared);
+    const origin = heldOrigin();
+    const { get } = setUp(origin, { store, collapseTimeout: "1ms" });
+    const [leader, ...waiters] = times(20, () => get());
+    landed = true;
+    expect(await tally(waiters)).toEqual({ holder: 19 });
+    origin.calls[0].resolve(reply("leader", "max-age=60"));
+    expect([(await leader).body, origin.calls.length]).toEqual(["leader", 1]);
+  });
+
+  test("caches inside one another do not wait for the outermost's lease", async () => {
+    const shared = memoryStore();
+    const held = new Set();
+    const lease = (name) => (held.has(name) ? undefined : held.add(name) && (() => void held.delete(name)));
+    const open = () => ({ ...remoteStore(shared), lease });
+    const around = ({ handler }) => setUp((request) => handler(request), { store: open() });
+    const { get } = around(around(setUp(counting("max-age=60"), { store: open() })));
+    expect((await get()).body).toBe("1");
   });
 });

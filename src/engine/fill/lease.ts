@@ -8,6 +8,16 @@ import type { Fill } from "./fill.js";
 const FIRST_PAUSE = 10;
 const LONGEST_PAUSE = 250;
 
+/** The requests that a fill has handed on after its turn. A cache further in could only wait for that fill's own lease. */
+const pastTurn: WeakSet<Request> = /* @__PURE__ */ new WeakSet();
+
+export const hasHadTurn = (request: Request): boolean => pastTurn.has(request);
+
+export function passTurnOn(request: Request, fill: Fill): void {
+  pastTurn.add(request);
+  fill.done.then(() => pastTurn.delete(request));
+}
+
 /** What a leader needs to take its turn among the instances. */
 export interface LeaseRequest {
   readonly fillKey: string;

@@ -2,6 +2,7 @@ import type { ReadonlyFields } from "../../headers/fields.js";
 import { prefersEditsInPlace } from "../../host/request.js";
 import { mayHaveLentSignal, warnsOfSignalReads } from "../../host/signal.js";
 import { ClientLink } from "../fill/client-link.js";
+import { hasHadTurn, passTurnOn } from "../fill/lease.js";
 import type { AnyHandler } from "../keyed-request.js";
 import type { Attempt, Plan } from "./attempt.js";
 import { type Called, call, requestAsKeyed } from "./call.js";
@@ -26,9 +27,14 @@ export function answerOf({ response, cookies, unrenderedFallback }: Called, mayH
   return { threw: false, response, cookies, unrenderedFallback, mayHaveStopped };
 }
 
-export function thrownOf(error: unknown, mayHaveStopped: () => boolean): Thrown {
+/** Whether an error follows from the client's abort. */
+export function isByClient(error: unknown, mayHaveStopped: () => boolean): boolean {
   const mayBeAbort = !warnsOfSignalReads() || (error as Error | undefined)?.name === "AbortError";
-  return { threw: true, error, byClient: mayBeAbort && mayHaveStopped() };
+  return mayBeAbort && mayHaveStopped();
+}
+
+export function thrownOf(error: unknown, mayHaveStopped: () => boolean): Thrown {
+  return { threw: true, error, byClient: isByClient(error, mayHaveStopped) };
 }
 
 function copyConditions(from: ReadonlyFields, to: Headers): void {
@@ -62,6 +68,7 @@ async function askOnce(
     // `fetch` takes the signal from inside the request, so it would never ask for a lent one.
     if (shielded && origin.outgoing) link.follow();
     else if (lead || shielded) link.lendTo(request);
+    if (plan.lease || hasHadTurn(keyed.request)) passTurnOn(request, fill);
     if (editsInPlace) copyConditions(fields, request.headers);
     return answerOf(await call(cache, keyed, handler, request), mayHaveStopped);
   } catch (error) {

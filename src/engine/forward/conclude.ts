@@ -8,7 +8,7 @@ import { hasOtherQuery } from "../keyed-request.js";
 import { label } from "../response/labels.js";
 import { coverFor, standIn } from "../response/stand-in.js";
 import { retireOlderParts } from "./admit.js";
-import type { Answer, Thrown } from "./ask.js";
+import { type Answer, isByClient, type Thrown } from "./ask.js";
 import { type Assessment, assess, failureOf, isReusable } from "./assess.js";
 import { type Attempt, withoutClient } from "./attempt.js";
 import { describesStoredGet, headConfirms } from "./conditions.js";
@@ -116,8 +116,13 @@ export async function conclude(attempt: Attempt, answer: Answer | Thrown): Promi
     fill.end({ type: "uncacheable" });
     return answered(response);
   }
-  const failure = failureOf(cache.settings, response, keyed.origin.errorBehind?.(response));
-  const stale = failure && (await cover(attempt, failure, new Error(`The handler answered ${response.status}`)));
+  const thrown = keyed.origin.errorBehind?.(response);
+  const failure = failureOf(cache.settings, response, thrown);
+  // Frameworks make a 500 of any throw, also of one that follows from the client's abort.
+  const aborted = response.status === 500 && (fill.state === "ended" || isByClient(thrown, answer.mayHaveStopped));
+  if (aborted) fill.end({ type: "abandoned" });
+  const error = failure && new Error(`The handler answered ${response.status}`);
+  const stale = failure && (await (aborted ? standInFor : cover)(attempt, failure, error));
   if (stale || (failure && keyed.background)) {
     discard(response);
     fill.end({ type: "failed", failure });
