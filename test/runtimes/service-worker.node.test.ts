@@ -179,13 +179,10 @@ describeWithChromium("a service worker", (browser) => {
     expect(requests[1].headers["content-length"]).toBe("3");
   });
 
-  test("forgets everything at logout", async () => {
+  test.for(["/login", "/logout"])("forgets everything at %s", async (path) => {
     const { url } = counting(FRESH);
     await get(url);
-    await page.evaluate(() => {
-      navigator.serviceWorker.controller.postMessage("logout");
-      return new Promise((resolve) => (navigator.serviceWorker.onmessage = () => resolve()));
-    });
+    await get(path, { method: "POST" });
     await emptyBrowserCache();
     expect((await get(url)).text).toBe("call 2");
   });
@@ -220,7 +217,7 @@ describeWithChromium("a service worker", (browser) => {
     site.close().closeAllConnections();
     try {
       await emptyBrowserCache();
-      const stale = { text: "call 1", "cache-status": expect.stringContaining("stale-if-error") };
+      const stale = { text: "call 1", "cache-status": expect.stringContaining("detail=offline") };
       expect(await visit(url)).toMatchObject(stale);
       expect(await get(url)).toMatchObject(stale);
       await page.reload();

@@ -2,15 +2,20 @@ import { createHttpCache, withHttpCache } from "fetch-http-cache";
 import { cacheApiStore } from "fetch-http-cache/stores/cache-api";
 
 // While the server is out of reach, a page may be served for up to a week past its lifetime.
-const cache = createHttpCache({ type: "private", store: cacheApiStore(), staleIfError: "1 week" });
+const cache = createHttpCache({ type: "private", store: cacheApiStore(), offline: "1 week" });
 const cached = withHttpCache((request) => fetch(request), cache);
 
-// The event comes along for its `waitUntil`, which keeps the worker alive until a response is stored.
-self.addEventListener("fetch", (event) => event.respondWith(cached(event.request, event)));
+// A service worker cannot see cookies, so it forgets everything wherever the user may have changed. It does so after
+// the server has answered, since pages that were fetched until then are the last user's.
+const USER_CHANGES = ["/login", "/logout"];
+const changeUser = (request) => fetch(request).finally(() => cache.clear());
+
+self.addEventListener("fetch", (event) => {
+  const { request } = event;
+  // The event comes along for its `waitUntil`, which keeps the worker alive until a response is stored.
+  event.respondWith(
+    USER_CHANGES.includes(new URL(request.url).pathname) ? changeUser(request) : cached(request, event),
+  );
+});
 
 self.addEventListener("activate", (event) => event.waitUntil(self.clients.claim()));
-
-// A service worker cannot see cookies, so the page tells it when the user changes.
-self.addEventListener("message", (event) => {
-  if (event.data === "logout") event.waitUntil(cache.clear().then(() => event.source.postMessage("cleared")));
-});
