@@ -3,6 +3,7 @@ import { testStore } from "fetch-http-cache/testing";
 import { describe, expect, test } from "vitest";
 import { seeded } from "../safety/model/random.ts";
 import { bodies, put } from "./support/entries.ts";
+import { optionCases } from "./support/option-cases.ts";
 
 const MAX_BYTES = 2 ** 20;
 const PAGE = "x".repeat(4000);
@@ -23,6 +24,13 @@ async function visit(store, key) {
 }
 
 describe("the contract", () => testStore(test, () => memoryStore()));
+describe("the cache's options", () =>
+  optionCases(
+    test,
+    (store = memoryStore()) =>
+      () =>
+        store,
+  ));
 
 describe("maxBytes", () => {
   test.for([

@@ -13,6 +13,7 @@ import {
   withLastModified,
 } from "fetch-http-cache";
 import { exactly } from "./exactly.js";
+import "./options.js";
 
 // Every entry point's declarations must hold with this platform's globals alone.
 export * from "fetch-http-cache/hono";

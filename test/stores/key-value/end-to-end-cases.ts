@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { addCacheTags, createHttpCache, withHttpCache } from "fetch-http-cache";
+import { optionCases } from "../support/option-cases.ts";
 import { watch } from "./backends.ts";
 import { advance, withClock } from "./helpers.ts";
 
@@ -41,6 +42,8 @@ export function endToEndCases(register, backend) {
       name,
       withClock(() => run(watch(backend))),
     );
+
+  optionCases(test, () => watch(backend).other);
 
   test("serves each variant to another instance, and a hit writes nothing", async ({ store, other, calls }) => {
     const origin = (request) => cacheable(request.headers.get("service"), { vary: "Service" });

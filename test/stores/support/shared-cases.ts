@@ -2,6 +2,7 @@ import { addCacheTags, createHttpCache, memoryStore, tieredStore, withHttpCache 
 import { afterEach, expect, test, vi } from "vitest";
 import { fillStamp } from "../../../src/support/stamp.js";
 import { bodies, HOUR, put, uniquePrefix } from "./entries.js";
+import { optionCases } from "./option-cases.js";
 
 const PURGES = {
   "URL purge": (store) => store.invalidateUrl("a"),
@@ -14,6 +15,13 @@ const PURGES = {
 export function testSharedStore(open) {
   const instances = (prefix = uniquePrefix()) => [open(prefix), open(prefix)];
   afterEach(() => vi.useRealTimers());
+
+  optionCases(
+    test,
+    (prefix = uniquePrefix()) =>
+      () =>
+        open(prefix),
+  );
 
   test.for(Object.keys(PURGES))("a %s stops another instance's fill that began before it", async (kind) => {
     const [one, other] = instances();
