@@ -10,6 +10,7 @@ declare function app(request: Request): Response | Promise<Response>;
 declare function render(request: Request): Response | Promise<Response>;
 declare namespace Cloudflare {
   interface Env { CACHE: KVNamespace; CACHE_OBJECTS: DurableObjectNamespace }
+  interface Env { CATALOG: Fetcher; PURGES: Queue; CF_VERSION_METADATA: WorkerVersionMetadata }
 }`;
 
 /** A sample gets the types of the first platform that it names, and otherwise Node's. */
@@ -55,6 +56,10 @@ beforeAll(async () => {
     "unstorage",
     "@keyv/redis",
     "vitest",
+    "@types/express",
+    "graphql",
+    "graphql-yoga",
+    "srvx",
   ]);
   await writeFile(path("prelude.d.ts"), PRELUDE);
   // With blank lines before it, a sample's errors have the page's line numbers.

@@ -1,0 +1,41 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { getRequestListener } from "@hono/node-server";
+import { build, transform } from "esbuild";
+import { onTestFinished } from "vitest";
+import { readPage, samplesIn } from "../docs/pages.js";
+import { root } from "../package/project.js";
+
+/** The code under each heading of the page. */
+export const RECIPES = new Map(
+  readPage("docs/recipes.md")
+    .split(/^## /m)
+    .slice(1)
+    .map((section) => [section.split("\n", 1)[0], samplesIn(section)[0].code]),
+);
+
+/** Runs a recipe in this process, and gives its exports. `given` has what it only declares. */
+export async function runRecipe(heading, given = {}, modules = {}) {
+  const { code } = await transform(RECIPES.get(heading), { loader: "ts", format: "cjs" });
+  const imported = { ...modules };
+  for (const [, name] of code.matchAll(/require\("(.+?)"\)/g)) imported[name] ??= await import(name);
+  const module = { exports: {} };
+  const scope = { ...given, module, require: (name) => imported[name] };
+  new Function(...Object.keys(scope), code)(...Object.values(scope));
+  return module.exports;
+}
+
+/** A recipe with the built package, for another runtime. `more` is code that supplies or calls it. */
+export async function bundleRecipe(heading, more, format = "esm") {
+  const stdin = { contents: RECIPES.get(heading) + more, loader: "ts", resolveDir: root };
+  const { outputFiles } = await build({ stdin, format, bundle: true, write: false, external: ["cloudflare:workers"] });
+  return outputFiles[0].text;
+}
+
+/** Serves a Fetch handler on loopback until the end of the test. */
+export async function listen(handler) {
+  const server = createServer(getRequestListener(handler, { overrideGlobalObjects: false }));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return { origin: `http://127.0.0.1:${server.address().port}` };
+}
