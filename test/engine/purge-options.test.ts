@@ -1,7 +1,18 @@
-import { addCacheTags, memoryStore, parseCacheControl } from "fetch-http-cache";
+import { addCacheTags, memoryStore, parseCacheControl, withCacheControl } from "fetch-http-cache";
 import { describe, expect, test, vi } from "vitest";
 import { backends, heldOrigin, intercept, never, remoteStore, tick, times, until } from "../safety/helpers.js";
-import { at, bodies, counting, inTurn, ORIGIN, reply, setUp, useFakeClock } from "../support/cache.js";
+import {
+  at,
+  bodies,
+  counting,
+  inTurn,
+  ORIGIN,
+  read,
+  reply,
+  requestFor,
+  setUp,
+  useFakeClock,
+} from "../support/cache.js";
 import { FRONTS } from "./fronts.js";
 
 useFakeClock();
@@ -265,6 +276,20 @@ describe.each(FRONTS)("through %s", (_, setUp) => {
       at(601);
       expect(policies(await expired.get())).toEqual([POLICY, POLICY, POLICY]);
       await Promise.all([plain.settled(), expired.settled()]);
+    });
+
+    test("gets no lifetime at the CDN from a layer outside the cache", async () => {
+      const { handler, cache, settled } = setUp(counting(POLICY), { onPurge() {} });
+      const outside = withCacheControl(
+        () => handler(requestFor()),
+        { maxAge: "1 day" },
+        { header: "CDN-Cache-Control" },
+      );
+      const policy = async () => parseCacheControl((await read(outside(requestFor()))).headers["cdn-cache-control"]);
+      expect(await policy()).toEqual({ maxAge: 86_400 });
+      await cache.invalidateUrl(ORIGIN, { soft: true });
+      expect(await policy()).toMatchObject({ noStore: true });
+      await settled();
     });
 
     test("stays private where it was", async () => {

@@ -30,6 +30,9 @@ export function forbidReuse(headers: Headers): Headers {
     const restrictions = ["private", "no-store", "no-transform"].filter((directive) => stated.has(directive));
     headers.set(name, [...restrictions, "no-cache"].join(", "));
   }
+  // A layer outside the cache may add this field, which outranks Cache-Control. A mere no-cache here would outrank a
+  // private that is added there.
+  if (!headers.has("cdn-cache-control")) headers.set("cdn-cache-control", "no-store");
   headers.delete("expires");
   return headers;
 }
