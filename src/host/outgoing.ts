@@ -40,5 +40,7 @@ export function asRevalidation(request: Request): Request {
  * False for bytes that are still in a coding which `fetch` would have decoded, as a function in its place may give.
  * With a `url` they would be taken for decoded, and lose their label. workerd's own results keep theirs.
  */
-export const mayPassForFetched = ({ headers, status }: Response): boolean =>
-  runtime() === "workerd" || !fetchDecodes(headers.get("content-encoding") ?? "", status);
+export const mayPassForFetched = (response: Response): boolean =>
+  runtime() === "workerd" ||
+  !fetchDecodes(response.headers.get("content-encoding") ?? "", response.status) ||
+  !response.body;
