@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { memoryStore } from "fetch-http-cache";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { reply, requestFor } from "../support/cache.ts";
 import { drain, meteredBody, setUp, ticks, times } from "./helpers.ts";
 
@@ -69,6 +69,24 @@ describe("30 stalled downloads", () => {
     await get({}, "/page");
     expect((await get({}, "/page")).cacheStatus).toMatch(/^hit/);
   });
+});
+
+test("small responses that are dropped unread are forgotten", async () => {
+  // Each holder counts as collected at once. A reference that has been asked is one that the cache lets go of.
+  const unasked = new Set();
+  class Collected {
+    constructor() {
+      unasked.add(this);
+    }
+    deref = () => void unasked.delete(this);
+  }
+  vi.stubGlobal("WeakRef", Collected);
+  onTestFinished(() => void vi.unstubAllGlobals());
+  const { handler, settled } = setUp(() => reply("x".repeat(1000), "max-age=60"));
+  for (const index of times(250, Number)) await handler(requestFor(`/${index}`));
+  await settled();
+  expect(unasked.size).toBeGreaterThan(0);
+  expect(unasked.size).toBeLessThan(100);
 });
 
 describe("30 KB that are dropped from each of 1,000 requests are not kept alive", () => {

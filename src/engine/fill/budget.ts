@@ -2,6 +2,8 @@
 const MIN_BUDGET = 2 ** 25;
 /** Without weak references, how long bytes that a client has yet to take are believed to be held. */
 const ASSUMED_HELD = 30_000;
+/** How many leftovers may gather before those that were dropped are looked for. */
+const MIN_SWEEP = 100;
 
 /** One capture's share of the budget. */
 export interface Share {
@@ -24,6 +26,7 @@ export class Budget {
   #inFlight = 0;
   #leftover = 0;
   readonly #leftovers = new Set<Leftover>();
+  #sweepAt = MIN_SWEEP;
 
   /** @param reclaim Ends the fills that are too old to keep their room. */
   constructor(maxBodySize: number, reclaim: () => void) {
@@ -54,6 +57,8 @@ export class Budget {
           holder: bytes && globalThis.WeakRef ? new WeakRef(holder) : undefined,
         };
         this.#resize(leftover, bytes);
+        // Small bodies never ask for room, so their leftovers would gather for ever.
+        if (this.#leftovers.size >= this.#sweepAt) this.#sweep();
       },
     };
   }
@@ -65,12 +70,17 @@ export class Budget {
     else this.#leftovers.delete(leftover);
   }
 
-  /** A response may be dropped unread, and on Workers a request ends without a word. */
   #makeRoom(): void {
     this.#reclaim();
+    this.#sweep();
+  }
+
+  /** A response may be dropped unread, and on Workers a request ends without a word. */
+  #sweep(): void {
     for (const leftover of this.#leftovers) {
       const { holder, since } = leftover;
       if (holder ? !holder.deref() : Math.abs(Date.now() - since) >= ASSUMED_HELD) this.#resize(leftover, 0);
     }
+    this.#sweepAt = Math.max(MIN_SWEEP, 2 * this.#leftovers.size);
   }
 }
