@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
@@ -25,10 +26,19 @@ const common = {
 const NODE_ONLY = "**/*.node.test.ts";
 const WORKERD_ONLY = "**/*.workerd.test.ts";
 
+/** In a fresh clone vitest goes by the files' sizes. The longest runs would start late, and end with a core idle. */
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const isLong = ({ moduleId }) => Number(/\/test\/(invisible|example)\//.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a));
+  }
+}
+
 export default defineConfig(({ mode }) => ({
   test: {
     // By default one core is left to vitest itself, which is idle, and on two cores files would run one at a time.
     maxWorkers: availableParallelism(),
+    sequence: { sequencer: LongestFirst },
     projects: [
       {
         resolve: { alias },

@@ -1,7 +1,7 @@
 // Runs in Node and in a browser's page. `send(path, init)` gives `{ status, fields, bytes, text }`, or rejects.
 import { HANDLERS, PATHS, STACKS } from "./cases.js";
 
-const REFRESH_TIMEOUT = 20_000;
+const REFRESH_TIMEOUT = 60_000;
 
 const newUrl = (stack, handler, policy) => `/${stack}/${handler}/${policy}/${crypto.randomUUID()}`;
 

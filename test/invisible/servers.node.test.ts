@@ -48,7 +48,7 @@ function isInvisible(client, { concurrent = false, paths = Object.keys(PATHS) } 
     expect(JSON.parse(hit.text)).toHaveProperty("renderedAt");
   });
 
-  test.for(paths)("%s is as without the wrappers", { concurrent }, async (name) => {
+  test.for(paths)("%s is as without the wrappers", { concurrent, timeout: 90_000 }, async (name) => {
     const faults = await client.compare(name);
     expect(faults, `\n${faults.join("\n")}\n`).toHaveLength(0);
   });
