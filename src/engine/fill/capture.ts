@@ -5,6 +5,10 @@ import { Chunks } from "./chunks.js";
 /** Why a capture stopped before the body's end. */
 export type CaptureFailure = "body-too-large" | "body-failed" | "overloaded" | "abandoned";
 
+/** Node and Bun send a stream's strings as UTF-8, and Elysia's generators rely on that. */
+const asBytes = (read: ReadableStreamReadResult<Bytes>): ReadableStreamReadResult<Bytes> =>
+  typeof read.value === "string" ? { done: false, value: new TextEncoder().encode(read.value) } : read;
+
 /**
  * Reads a body ahead of its client, up to a size and within a budget. After that the rest flows at the client's pace.
  * It has two users, the fill and the client, and cancels the body once neither wants the rest.
@@ -40,7 +44,7 @@ export class Capture {
   async #readAhead(maxSize: number): Promise<Bytes | CaptureFailure> {
     try {
       for (;;) {
-        const read = await this.#reader.read();
+        const read = asBytes(await this.#reader.read());
         const refusal = this.#refusalOf(read, maxSize);
         if (refusal) {
           this.#declined = read;
