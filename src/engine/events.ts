@@ -17,6 +17,7 @@ export type BypassReason =
   | "normalize"
   | "invalid-url"
   | "bypass"
+  | "rewritten"
   | "query-redirect"
   | "websocket";
 
@@ -32,6 +33,7 @@ export type NotStoredReason =
   | "length-mismatch"
   | "unknown-coding"
   | "should-store"
+  | "render-failed"
   | "overloaded"
   | "abandoned"
   | "other-validators"

@@ -120,6 +120,9 @@ export function observe(given: HttpCache<never>): Observed {
   return { hasBuckets: !!settings.bucket, hasPaths: settings.paths, listen: (listener) => events.listen(listener) };
 }
 
+/** Whether this came from `createHttpCache`, and is not the options for one. */
+export const isHttpCache = (given: object): given is HttpCache<never> => caches.has(given);
+
 /** Puts a cache, or a new one with these options, in front of an origin. */
 export function cacheInFront(origin: Origin, given: HttpCache<never> | HttpCacheOptions<never> = {}): AnyHandler {
   const cache = caches.get(given) ?? assembleCache(given as HttpCacheOptions<never>);

@@ -1,5 +1,7 @@
 // The engine's one door: adapters and the inspector import nothing else of it.
 
-export { cacheInFront, type HttpCache, observe } from "./http-cache.js";
-export type { AnyHandler } from "./keyed-request.js";
+export { CONDITIONS } from "./forward/conditions.js";
+export { cacheInFront, createHttpCache, type HttpCache, isHttpCache, observe } from "./http-cache.js";
+export type { AnyHandler, Framework } from "./keyed-request.js";
 export type { HttpCacheOptions } from "./options/options.js";
+export { addCacheTags, checkTags } from "./response/tags.js";

@@ -12,6 +12,7 @@ import { groupTag } from "./forward/draft.js";
 import { type KeyedRequest, keyedUrl, urlKeyOf } from "./keyed-request.js";
 import type { PurgeNotice } from "./options/options.js";
 import type { Cache } from "./parts.js";
+import { pathMark } from "./storage/purge-marks.js";
 
 /** RFC 9110 §9.2.1. */
 const SAFE_METHODS = ["GET", "HEAD", "QUERY", "OPTIONS", "TRACE"];
@@ -104,6 +105,11 @@ export async function invalidateAfter(cache: Cache, keyed: KeyedRequest, respons
   if (groups.length) {
     const tags = groups.map((group) => groupTag(keyed, group));
     work.push(purgeFor(cache, keyed, { tags }, { reason: "cache-group", tags: groups, soft: false }));
+  }
+  for (const path of keyed.origin.framework?.outdatedPaths?.(keyed.args) ?? []) {
+    work.push(
+      purgeFor(cache, keyed, { tags: [pathMark(path, false)] }, { reason: "path", path, prefix: false, soft: false }),
+    );
   }
   const all = Promise.allSettled(work);
   // This instance has the purge in its log already, so a store that is down need not hold the response up.

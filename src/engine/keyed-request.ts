@@ -9,6 +9,24 @@ import type { Timings } from "./timings.js";
 
 export type AnyHandler = Handler<unknown[], Request, Response | undefined>;
 
+/** What a framework learned while a body was made, after the fields had gone out. */
+export interface LateFacts {
+  readonly tags?: readonly string[];
+  readonly refusal?: "set-cookie" | "render-failed" | undefined;
+}
+
+/**
+ * A framework that has the cache as a hook. It goes on reading the request as it came, whatever the handler is given.
+ * Its pages are dynamic until they say otherwise, and its other hooks may read a body, so that is not compressed unasked.
+ */
+export interface Framework {
+  /** Gives the paths whose purge must reach the request's response, such as that of the page whose data it is. */
+  pathsOf(args: readonly unknown[]): readonly string[];
+  /** Gives the paths that an unsafe request has outdated, once it is answered. */
+  outdatedPaths?(args: readonly unknown[]): readonly string[];
+  afterBody(args: readonly unknown[], body: Bytes): LateFacts;
+}
+
 /** What the cache stands in front of. */
 export interface Origin {
   readonly handler: AnyHandler;
@@ -24,6 +42,7 @@ export interface Origin {
   readonly keptContent?: (args: readonly unknown[]) => Promise<Bytes | undefined>;
   /** Gives what was thrown, where a framework has made this response of it. */
   readonly errorBehind?: (response: Response) => unknown;
+  readonly framework?: Framework;
 }
 
 /** A request as the cache knows it. A step that learns more makes a new one. */
@@ -74,6 +93,9 @@ export const keyedUrl = ({ query }: Settings, url: string): string =>
 /** Whether the `query` option changed the URL of a `GET` or `HEAD`. */
 export const hasOtherQuery = ({ rewritten, content, url, request }: KeyedRequest): boolean =>
   rewritten && !content && url !== withoutFragment(request.url);
+
+/** Whether the handler would answer another request than the one that is keyed, so that nothing it says may be stored. */
+export const isUnseen = ({ rewritten, origin }: KeyedRequest): boolean => rewritten && !!origin.framework;
 
 let lastUrl = "";
 let lastUrlKey = "";

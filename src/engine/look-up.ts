@@ -4,7 +4,7 @@ import { decideReuse } from "../policy/reuse.js";
 import { type NoMatch, selectVariant } from "../policy/selection.js";
 import { isRedirect } from "../policy/status.js";
 import type { Miss } from "./forward/attempt.js";
-import { hasOtherQuery, type KeyedRequest } from "./keyed-request.js";
+import { hasOtherQuery, isUnseen, type KeyedRequest } from "./keyed-request.js";
 import type { Cache } from "./parts.js";
 import { coverFor } from "./response/stand-in.js";
 import type { Found, Listing } from "./storage/listing.js";
@@ -52,13 +52,18 @@ function soundMiss({ events }: Cache, keyed: KeyedRequest, miss: Miss): Offer {
   }
 }
 
+/** A refresh asks for the whole response with a `GET`, and needs a handler that can be called after the answer. */
+function canRefresh(keyed: KeyedRequest, { entry }: Found): boolean {
+  const { replay, framework } = keyed.origin;
+  return !!replay && !entry.range && !isUnseen(keyed) && !(framework && keyed.method === "HEAD");
+}
+
 export function offerOf(cache: Cache, keyed: KeyedRequest, listing: Listing, now: number): Offer {
   const found = select(cache, keyed, listing, now);
   if (typeof found === "string") return soundMiss(cache, keyed, { reason: found, found: undefined, listing });
   const { entry } = found;
   let reuse = decideReuse(entry, now, keyed.directives);
-  // A refresh asks for the whole response, and needs a handler that can be called after the answer.
-  if (reuse === "stale-while-revalidate" && (!keyed.origin.replay || entry.range)) reuse = "stale";
+  if (reuse === "stale-while-revalidate" && !canRefresh(keyed, found)) reuse = "stale";
   const missed = reuse === "stale" || reuse === "request" ? reuse : undefined;
   if (isQueryRedirect(keyed, found)) {
     return missed ? soundMiss(cache, keyed, { reason: missed, found: undefined, listing }) : { type: "query-redirect" };

@@ -10,7 +10,7 @@ import type { Cache } from "./parts.js";
 import { label } from "./response/labels.js";
 
 /** For these the cache has no say at all: the handler gets the request as it came, whatever that asks of caches. */
-const UNTOUCHED: readonly BypassReason[] = ["method", "bypass", "bucket", "normalize"];
+const UNTOUCHED: readonly BypassReason[] = ["method", "bypass", "bucket", "normalize", "rewritten"];
 
 /** RFC 9111 §5.2.1.7. */
 export function notCached({ settings, events }: Cache, keyed: KeyedRequest): Response {

@@ -1,5 +1,6 @@
 // The way of a keyed request: look up, then respond, wait or forward.
 
+import { watchForAstro } from "../host/astro-middleware.js";
 import { decideReuse } from "../policy/reuse.js";
 import { type Awaitable, andThen, isPromise } from "../support/handler.js";
 import type { FillKey } from "./fill/known-urls.js";
@@ -7,7 +8,7 @@ import type { Miss } from "./forward/attempt.js";
 import { forward } from "./forward/forward.js";
 import { forwardUncacheable } from "./forward/uncacheable.js";
 import { invalidateAfter } from "./invalidate.js";
-import { hasOtherQuery, type KeyedRequest, urlKeyOf } from "./keyed-request.js";
+import { hasOtherQuery, isUnseen, type KeyedRequest, urlKeyOf } from "./keyed-request.js";
 import { isQueryRedirect, offerOf, select } from "./look-up.js";
 import type { Cache } from "./parts.js";
 import { notCached, pass, passWithOwnQuery } from "./pass.js";
@@ -41,10 +42,13 @@ export function serve(cache: Cache, keyed: KeyedRequest): Awaitable<Response | u
 /** Takes steps until one answers. Each step that does not uses up a candidate, or some of the waiter's allowance. */
 async function resolve(cache: Cache, keyed: KeyedRequest, first: Awaitable<Listing>): Promise<Response | undefined> {
   const waiter = new Waiter(cache, keyed);
+  const { framework, outgoing } = keyed.origin;
+  const onSent = framework || outgoing ? undefined : watchForAstro(keyed.request);
   let step: Step = { listing: andThen(first, (listing) => pastNearTier(cache, keyed, listing)) };
   while ("listing" in step) {
     step = await choose(cache, keyed, isPromise(step.listing) ? await step.listing : step.listing, waiter);
   }
+  onSent?.(step.response);
   return step.response;
 }
 
@@ -82,6 +86,7 @@ function onMiss(cache: Cache, keyed: KeyedRequest, miss: Miss, waiter: Waiter): 
   const { fills } = cache;
   if (keyed.directives?.onlyIfCached) return answer(notCached(cache, keyed));
   if (keyed.url.length > MAX_URL_LENGTH) return answer(pass(cache, keyed, "request-too-large"));
+  if (isUnseen(keyed)) return answer(pass(cache, keyed, "rewritten"));
   if (hasOtherQuery(keyed) && fills.known.redirects(keyed)) return answer(passWithOwnQuery(cache, keyed));
 
   const fillKey = fills.known.fillKeyOf(keyed, miss.listing.candidates, miss.found);

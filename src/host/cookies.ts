@@ -14,7 +14,8 @@ export function separateCookies(copy: RoutedRequest): void {
   copy.cookies = new CookieMap(copy.headers.get("cookie") ?? "");
 }
 
-function astroCookies(response: Response): string[] {
+/** The cookies that have been set with `Astro.cookies` so far. */
+export function astroCookies(response: Response): string[] {
   const cookies: { headers?(): Iterable<string> } | undefined = Reflect.get(response, Symbol.for("astro.cookies"));
   return [...(cookies?.headers?.() ?? [])];
 }

@@ -23,6 +23,8 @@ export interface StorageQuestion {
   freshness: Freshness;
   /** How long after its expiry any response may stand in for the network. */
   offline: number;
+  /** A response with no lifetime, stated or guessed, is not even kept to be revalidated or sent stale. */
+  needsLifetime: boolean;
 }
 
 /** RFC 9111 §3.5, and the same caution for other credentials. */
@@ -63,6 +65,7 @@ export function refuseStorage(question: StorageQuestion): Refusal | undefined {
   // RFC 9110 §9.3.3. A POST is never revalidated either.
   const post = question.method === "POST";
   if (post && !explicit) return "no-lifetime";
+  if (question.needsLifetime && freshness.heuristic && freshness.expires <= freshness.created) return "no-lifetime";
 
   const stalePeriod = Math.max(freshness.staleWhileRevalidate, freshness.staleIfError, question.offline);
   const usable = freshness.expires + stalePeriod > freshness.received;

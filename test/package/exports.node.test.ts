@@ -16,6 +16,8 @@ const EXPORTS = {
       PurgeNotice`,
   },
   "./hono": { values: "cacheControl etag httpCache lastModified", types: "HonoCacheOptions" },
+  "./astro": { values: "cacheProvider", types: "AstroCacheContext AstroCacheProvider" },
+  "./sveltekit": { values: "cacheTags httpCache", types: "RequestEventLike" },
   "./inspector": { values: "createInspector", types: "InspectorOptions" },
   "./otel": { values: "otelEvents", types: "MeterLike" },
   "./testing": { values: "testStore", types: "" },

@@ -10,6 +10,7 @@ import type { Settings } from "../options/settings.js";
 import type { Attempt } from "./attempt.js";
 
 const DEFAULT_TTL = 120_000;
+const MAX_HEURISTIC_TTL = 3_600_000;
 const DEFAULT_GRACE = 120_000;
 const REVALIDATION_GRACE = 86_400_000;
 
@@ -33,12 +34,13 @@ export interface Assessment {
 /** A cache before a handler guesses lifetimes. One before the network keeps what can save a download. */
 function freshnessSettings(settings: Settings, { origin }: KeyedRequest): FreshnessSettings {
   const isProxy = settings.type === "shared" && !origin.outgoing;
-  const { maxHeuristicTtl, staleWhileRevalidate, staleIfError, offline } = settings;
+  const { staleWhileRevalidate, staleIfError, offline } = settings;
+  const defaultTtl = settings.defaultTtl ?? (isProxy && !origin.framework ? DEFAULT_TTL : 0);
   return {
-    defaultTtl: settings.defaultTtl ?? (isProxy ? DEFAULT_TTL : 0),
+    defaultTtl,
     grace: settings.grace ?? DEFAULT_GRACE,
     revalidationGrace: isProxy || settings.grace !== undefined ? 0 : REVALIDATION_GRACE,
-    maxHeuristicTtl,
+    maxHeuristicTtl: settings.maxHeuristicTtl ?? (origin.framework ? defaultTtl : MAX_HEURISTIC_TTL),
     staleWhileRevalidate,
     staleIfError,
     offline,
@@ -76,6 +78,7 @@ export function assess(
     directives,
     freshness,
     offline: settings.offline,
+    needsLifetime: !!keyed.origin.framework,
   };
   const refusal = refuseStorage(question);
   const expiredMeanwhile =

@@ -1,5 +1,6 @@
 // The checks that need a response's whole body.
 
+import { asksForErrorPage, cookiesOnceSent } from "../../host/astro-middleware.js";
 import { codingOf, decoderFor } from "../../host/coding.js";
 import { mayHideCoding } from "../../host/facts.js";
 import { impliedType } from "../../host/implied-type.js";
@@ -29,6 +30,14 @@ export function verify(drafted: Draft, body: Bytes): Draft {
   const labelled = labelTrue ? drafted : withFields(drafted, withoutCoding);
   const type = impliedType(headers, body);
   return type ? withFields(labelled, (fields) => [...fields, ["content-type", type]]) : labelled;
+}
+
+/** The draft, refused for what Astro does with the response after its middleware. Elsewhere it is synchronous. */
+export function checkInAstro({ cache, keyed: { request } }: Attempt, drafted: Draft): Awaitable<Draft> {
+  const { status, nullBody } = drafted.entry;
+  if (asksForErrorPage(request, status, !nullBody)) return { ...drafted, refusal: "status" };
+  const cookies = cache.settings.setCookie === "bypass" && cookiesOnceSent(request);
+  return cookies ? cookies.then(({ length }) => (length ? { ...drafted, refusal: "set-cookie" } : drafted)) : drafted;
 }
 
 /** A response of its own for `shouldStore` to read, decoded. */

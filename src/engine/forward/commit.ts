@@ -25,7 +25,7 @@ export interface Committed {
 /** Whether a body of this length gets a gzip copy. */
 export const compresses = ({ cache, keyed }: Attempt, { entry, headers }: Draft, length: number): boolean =>
   length >= MIN_COMPRESSED_SIZE &&
-  cache.settings.compress &&
+  (cache.settings.compress ?? !keyed.origin.framework) &&
   !keyed.origin.outgoing &&
   !entry.head &&
   mayCompress(headers);

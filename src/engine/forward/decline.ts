@@ -48,6 +48,7 @@ export function decline(attempt: Attempt, reason: NotStoredReason, assessment: A
     // These say nothing of the next response.
     case "overloaded":
     case "body-failed":
+    case "render-failed":
     case "length-mismatch":
     case "too-many-variants":
       return end({ type: "failed", failure });

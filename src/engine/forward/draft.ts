@@ -4,12 +4,12 @@ import { listFields } from "../../headers/fields.js";
 import { formatRecentDate } from "../../headers/http-date.js";
 import { type ContentRange, parseContentRange, parseRange } from "../../headers/range.js";
 import { type Field, storedFields, without } from "../../policy/stored-fields.js";
-import { ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
+import { type Bytes, ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
 import type { NotStoredReason } from "../events.js";
 import { type KeyedRequest, urlKeyOf } from "../keyed-request.js";
 import { hiddenTagFields } from "../response/labels.js";
 import { PLAIN_ID } from "../storage/listing.js";
-import { isMark, marksOf } from "../storage/purge-marks.js";
+import { isMark, marksOf, pathMark } from "../storage/purge-marks.js";
 import type { Assessment, Head } from "./assess.js";
 import type { Attempt } from "./attempt.js";
 
@@ -102,13 +102,15 @@ export function draft(
   const cookieFields = cookies.map((cookie): Field => ["set-cookie", cookie]);
   const withheld = directives.withheld.concat(settings.setCookie === "store" ? [] : "set-cookie");
   const tags = tagsOf(attempt, headers, updated?.tags ?? []);
+  const otherPaths = keyed.origin.framework?.pathsOf(keyed.args) ?? [];
+  const marks = [...marksOf(urlKeyOf(keyed), settings.paths), ...otherPaths.map((path) => pathMark(path, false))];
   const language = vary.includes("accept-language") && headers.get("content-language");
 
   const entry: StoredEntry = {
     version: ENTRY_VERSION,
     id: PLAIN_ID,
     size: 0,
-    tags: tags.concat(marksOf(urlKeyOf(keyed), settings.paths)),
+    tags: [...tags, ...new Set(marks)],
     stamp: fill.stamp,
     status,
     statusText,
@@ -135,6 +137,17 @@ export function draft(
   const purged = !cache.storage.purges.applyInFlight(entry, keyed);
   const unstored = assessment.expiredMeanwhile ? "no-lifetime" : purged ? "purged" : undefined;
   return { entry, assessment, headers, fields, refusal, unstored };
+}
+
+/** The draft with what a framework learned while it made this body. */
+export function withLateFacts({ keyed, fill }: Attempt, drafted: Draft, body: Bytes): Draft {
+  const { entry } = drafted;
+  const late = keyed.origin.framework?.afterBody(keyed.args, body);
+  if (!late) return drafted;
+  const tags = [...new Set([...entry.tags, ...(late.tags ?? [])])];
+  fill.learnTags(tags);
+  const refusal = drafted.refusal ?? late.refusal ?? (tags.length > MAX_TAGS ? "too-many-tags" : undefined);
+  return { ...drafted, entry: { ...entry, tags }, refusal };
 }
 
 /** The draft with its fields changed alike for the store and for the client. */

@@ -2,7 +2,7 @@ import { formatHttpDate } from "../../headers/http-date.js";
 import { checkLabel, needsCheckToRead } from "../../host/label.js";
 import { copyResponse, fetchedSourceOfBody } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
-import type { Awaitable } from "../../support/handler.js";
+import { type Awaitable, andThen } from "../../support/handler.js";
 import { withinTurns } from "../../support/turns.js";
 import type { NotStoredReason } from "../events.js";
 import type { Capture } from "../fill/capture.js";
@@ -12,10 +12,10 @@ import { admit, retireOlderParts } from "./admit.js";
 import type { Answer } from "./ask.js";
 import type { Assessment } from "./assess.js";
 import type { Attempt } from "./attempt.js";
-import { consult, verify } from "./check.js";
+import { checkInAstro, consult, verify } from "./check.js";
 import { commit, compresses } from "./commit.js";
 import { decline } from "./decline.js";
-import { type Draft, draft, withFields } from "./draft.js";
+import { type Draft, draft, withFields, withLateFacts } from "./draft.js";
 import { forwarded, relayStream, relayWhole } from "./relay.js";
 import { type TakenBody, takeBody } from "./take-body.js";
 
@@ -36,7 +36,8 @@ export function passOn(
 /** The draft as the whole body leaves it. */
 function check(attempt: Attempt, drafted: Draft, body: Bytes): Awaitable<Draft> {
   attempt.fill.store();
-  return consult(attempt, verify(drafted, body), body);
+  const complete = withLateFacts(attempt, verify(drafted, body), body);
+  return andThen(checkInAstro(attempt, complete), (checked) => consult(attempt, checked, body));
 }
 
 /** Checks and commits a body once its capture has ended. */

@@ -40,10 +40,13 @@ export interface HttpCacheOptions<Args extends unknown[] = unknown[]> {
   type?: "shared" | "private";
   /**
    * The lifetime of a response that states none, has no `Last-Modified` and whose status is cacheable by default.
-   * Default: 2 minutes; 0 in a private cache and for outgoing requests.
+   * Default: 2 minutes; 0 in a private cache, for outgoing requests, and in Astro and SvelteKit.
    */
   defaultTtl?: Duration;
-  /** The cap on a lifetime guessed as a tenth of the time since `Last-Modified`. 0 turns that off. Default: 1 hour. */
+  /**
+   * The cap on a lifetime guessed as a tenth of the time since `Last-Modified`. 0 turns that off. Default: 1 hour;
+   * `defaultTtl` in Astro and SvelteKit.
+   */
   maxHeuristicTtl?: Duration;
   /**
    * How long an expired response is kept at least, for revalidation and `max-stale`. Default: 2 minutes; and in a
@@ -133,7 +136,7 @@ export interface HttpCacheOptions<Args extends unknown[] = unknown[]> {
   normalize?: Record<string, (value: string) => string>;
   /**
    * Compress text of 1,000 bytes or more once, and serve it by `Accept-Encoding`. Always off on Workers, in browsers
-   * and for outgoing requests, where the platform codes the wire. Default: `true`.
+   * and for outgoing requests, where the platform codes the wire. Default: `true`; `false` in Astro and SvelteKit.
    */
   compress?: boolean;
   /** The methods to cache. `POST` needs an explicit lifetime. Default: `GET`, `HEAD` and `QUERY`. */

@@ -12,15 +12,17 @@ type Options = Required<HttpCacheOptions>;
 /** The options, checked and with their defaults. Times are milliseconds, and field names are in lower case. */
 export type Settings = Readonly<
   Pick<Options, "store" | "type" | "setCookie" | "credentialHeaders" | "cacheStatus"> &
-    Pick<Options, "compress" | "requestDirectives" | "exposeTags" | "paths"> &
+    Pick<Options, "requestDirectives" | "exposeTags" | "paths"> &
     Pick<Options, "maxBodySize" | "maxVariants" | "maxRanges"> &
     Pick<HttpCacheOptions, "version" | "tagHeader"> &
     Pick<HttpCacheOptions, "bucket" | "bypass" | "shouldStore" | "onPurge" | "onEvent" | "waitUntil"> &
-    Record<"maxHeuristicTtl" | "staleWhileRevalidate" | "staleIfError" | "offline", number> &
+    Record<"staleWhileRevalidate" | "staleIfError" | "offline", number> &
     Record<"collapseTimeout" | "storeTimeout", number> & {
-      // The defaults of these two depend on which way the request goes.
+      // The defaults of these four depend on what the cache stands in front of.
       defaultTtl?: number;
+      maxHeuristicTtl?: number;
       grace?: number;
+      compress: boolean | undefined;
       staleTimeout?: number;
       errorBackoff?: number;
       query?: (url: string) => string;
@@ -74,7 +76,7 @@ export function resolveSettings(options: HttpCacheOptions<never>): Settings {
     store: [checkStore],
     type: [oneOf("shared", "private"), "shared"],
     defaultTtl: [duration],
-    maxHeuristicTtl: [duration, 3600],
+    maxHeuristicTtl: [duration],
     grace: [duration],
     staleWhileRevalidate: [duration, 0],
     staleIfError: [duration, 0],
@@ -105,7 +107,7 @@ export function resolveSettings(options: HttpCacheOptions<never>): Settings {
         Object.entries,
       ),
     ],
-    compress: [flag, true],
+    compress: [flag],
     methods: [
       rule<string[]>(
         "a list of GET, HEAD, QUERY and POST",
@@ -146,7 +148,7 @@ export function resolveSettings(options: HttpCacheOptions<never>): Settings {
   return {
     ...settings,
     store: settings.store ?? memoryStore(),
-    compress: settings.compress && !compressesOnTheWire(),
+    compress: !compressesOnTheWire() && settings.compress,
     credentialHeaders: settings.type === "private" ? [] : settings.credentialHeaders,
   };
 }

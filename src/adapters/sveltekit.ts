@@ -1,0 +1,121 @@
+import {
+  type AnyHandler,
+  addCacheTags,
+  cacheInFront,
+  type Framework,
+  type HttpCache,
+  type HttpCacheOptions,
+} from "../engine/index.js";
+import type { WaitUntil } from "../host/keep-alive.js";
+import { isOrdinary } from "../host/response.js";
+import { importWaitUntil } from "../host/workers-wait-until.js";
+import { pagePaths } from "./page-paths.js";
+import { pathsOutdatedBy } from "./sveltekit/actions.js";
+import { asPageSeesIt, earlierCookies, withCookieField, withCookies, withoutCookies } from "./sveltekit/cookies.js";
+import type { RequestEventLike } from "./sveltekit/event.js";
+import { hasFailed } from "./sveltekit/failures.js";
+import { collectingFetch, tagsOf } from "./sveltekit/tags.js";
+
+type Resolve = (event: RequestEventLike) => Response | Promise<Response>;
+
+/** Resolves the event with this request, and puts the tags that it has gathered on the response. */
+async function resolveTagged(event: RequestEventLike, resolve: Resolve, request: Request): Promise<Response> {
+  const response = await resolve({ ...event, request, fetch: collectingFetch(event) });
+  return addCacheTags(response, tagsOf(event));
+}
+
+/** One request's way through the later hooks and its route. SvelteKit keeps one state for it, so it is taken once. */
+class Render {
+  /** The request for the cache. */
+  readonly request: Request;
+  /** The cache looks for this on its arguments. */
+  readonly waitUntil: WaitUntil | undefined;
+  readonly #event: RequestEventLike;
+  readonly #resolve: Resolve;
+  /** The earlier cookies that the cache sees on the request, and so need not see on the response. */
+  readonly #moved: readonly string[];
+  #rendering: Promise<Response> | undefined;
+  #response: Response | undefined;
+  #outdatedPaths: readonly string[] = [];
+
+  constructor(event: RequestEventLike, resolve: Resolve, earlier: readonly string[], waitUntil: WaitUntil | undefined) {
+    this.#event = event;
+    this.#resolve = resolve;
+    // A copy would take the body from the earlier hooks.
+    this.#moved = event.request.body ? [] : earlier;
+    this.request = this.#moved.length ? asPageSeesIt(event.request, earlier) : event.request;
+    this.waitUntil = waitUntil;
+  }
+
+  async #render(asked: Request): Promise<Response> {
+    const event = this.#event;
+    const moved = this.#moved;
+    const request = moved.length ? withCookieField(asked, event.request.headers.get("cookie")) : asked;
+    const response = await resolveTagged(event, this.#resolve, request);
+    this.#response = response;
+    this.#outdatedPaths = await pathsOutdatedBy(event, response);
+    return moved.length && isOrdinary(response) ? withoutCookies(response, moved) : response;
+  }
+
+  answer(asked: Request): Promise<Response> {
+    this.#rendering ??= this.#render(asked);
+    return this.#rendering;
+  }
+
+  get outdatedPaths(): readonly string[] {
+    return this.#outdatedPaths;
+  }
+
+  hasFailed(body: Uint8Array): boolean {
+    return !!this.#response && hasFailed(this.#event, this.#response, body);
+  }
+}
+
+type Args = readonly [event: RequestEventLike, render: Render];
+
+const handler = ((request: Request, ...[, render]: Args) => render.answer(request)) as AnyHandler;
+
+const framework: Framework = {
+  pathsOf: ([{ url }]: Args) => pagePaths(url),
+  outdatedPaths: ([, render]: Args) => render.outdatedPaths,
+  afterBody: ([event, render]: Args, body) => ({
+    tags: tagsOf(event),
+    refusal: render.hasFailed(body) ? "render-failed" : undefined,
+  }),
+};
+
+const isRead = ({ request: { method } }: RequestEventLike): boolean => method === "GET" || method === "HEAD";
+
+/**
+ * `withHttpCache` as SvelteKit's `handle`. Hooks before it run on every request, and the cookies that they set are never
+ * stored.
+ *
+ * @param cache A cache from `createHttpCache`, or the options for one, whose functions get the event as their last
+ * argument. Default: a new cache in memory.
+ * @example export const handle = sequence(authenticate, httpCache(cache));
+ */
+export function httpCache<Event extends RequestEventLike = RequestEventLike>(
+  cache?: HttpCache<[event: Event]> | HttpCacheOptions<[event: Event]>,
+): <Given extends Event>(input: {
+  event: Given;
+  resolve: (event: Given) => Response | Promise<Response>;
+}) => Promise<Response> {
+  const cached = cacheInFront({ handler, replay: handler, framework }, cache);
+  let waitUntil: WaitUntil | undefined;
+
+  return async (input) => {
+    const { event } = input;
+    const resolve = input.resolve as Resolve;
+    // A subrequest's response becomes part of its page, which needs its tags and must not inherit its age.
+    if (event.isSubRequest && isRead(event)) return resolveTagged(event, resolve, event.request);
+    // A remote function takes its `event.url` from a field that the client sends.
+    if (event.isRemoteRequest && isRead(event)) return resolve(event);
+    const earlier = earlierCookies(event);
+    // Only `resolve` can send cookies that could not be read.
+    if (!earlier && isRead(event)) return resolve(event);
+    waitUntil ??= await importWaitUntil();
+    const render = new Render(event, resolve, earlier ?? [], waitUntil);
+    const response = (await cached(render.request, event, render)) as Response;
+    return earlier?.length && isOrdinary(response) ? withCookies(response, earlier) : response;
+  };
+}

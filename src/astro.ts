@@ -1,0 +1,1 @@
+export { type AstroCacheContext, type AstroCacheProvider, cacheProvider } from "./adapters/astro.js";
