@@ -25,6 +25,8 @@ const common = {
 // Any other test file runs in both projects. Those are the core: they start no program, and need no build.
 const NODE_ONLY = "**/*.node.test.ts";
 const WORKERD_ONLY = "**/*.workerd.test.ts";
+// These have an install and a command of their own.
+const FRAMEWORKS = "test/frameworks/**";
 
 /** In a fresh clone vitest goes by the files' sizes. The longest runs would start late, and end with a core idle. */
 class LongestFirst extends BaseSequencer {
@@ -42,7 +44,7 @@ export default defineConfig(({ mode }) => ({
     projects: [
       {
         resolve: { alias },
-        test: { ...common, name: "node", exclude: mode === "core" ? [NODE_ONLY, WORKERD_ONLY] : [WORKERD_ONLY] },
+        test: { ...common, name: "node", exclude: [FRAMEWORKS, WORKERD_ONLY, ...(mode === "core" ? [NODE_ONLY] : [])] },
       },
       {
         resolve: { alias },
@@ -57,7 +59,7 @@ export default defineConfig(({ mode }) => ({
             },
           }),
         ],
-        test: { ...common, name: "workerd", exclude: [NODE_ONLY] },
+        test: { ...common, name: "workerd", exclude: [FRAMEWORKS, NODE_ONLY] },
       },
     ],
   },

@@ -16,3 +16,7 @@ export const samplesIn = (text: string): { line: number; code: string }[] =>
   [...text.matchAll(FENCE)]
     .filter(([, language]) => language === "ts" || language === "typescript")
     .map(({ 2: code, index }) => ({ line: text.slice(0, index).split("\n").length + 1, code }));
+
+/** A sample that imports a framework is type-checked in test/frameworks, where those are installed. */
+export const needsFramework = ({ code }: { code: string }): boolean =>
+  /from "(astro|@sveltejs|react-router|nitro|elysia)\b/.test(code);

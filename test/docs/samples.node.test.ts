@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { beforeAll, expect, test } from "vitest";
 import { scratchFolder, typedProject } from "../package/project.js";
 import { TYPE_PACKAGES, typeErrors } from "../package/type-check.js";
-import { PAGES, readPage, samplesIn } from "./pages.js";
+import { needsFramework, PAGES, readPage, samplesIn } from "./pages.js";
 
 /** What a sample may use without declaring it. Every name of the package's must be imported. */
 const PRELUDE = `
@@ -40,7 +40,9 @@ const path = scratchFolder();
 const samples = [
   ...PAGES.flatMap((page) => samplesIn(readPage(page)).map((sample) => ({ ...sample, page }))),
   ...MISTAKES.map((code) => ({ code, line: 1, page: code })),
-].map((sample, index) => ({ ...sample, file: `sample-${index}.ts`, platform: platformOf(sample.code) }));
+]
+  .filter((sample) => !needsFramework(sample))
+  .map((sample, index) => ({ ...sample, file: `sample-${index}.ts`, platform: platformOf(sample.code) }));
 
 const errors: string[] = [];
 const errorsOf = (page: string) => errors.filter((error) => error.startsWith(`${page}(`));

@@ -46,7 +46,7 @@ export function scratchFolder(): (...path: string[]) => string {
 
 /** Copies what a clone has. Packing builds `dist/`, which in the checkout other suites are reading. */
 export function copySources(to: string): Promise<void> {
-  const generated = /^(\.git|\.wrangler|\.dev\.vars|(.*[/\\])?node_modules|dist|.*\.tgz)$/;
+  const generated = /^(\.git|\.wrangler|\.dev\.vars|(.*[/\\])?(node_modules|\.built)|dist|.*\.tgz)$/;
   return cp(root, to, { recursive: true, filter: (path) => !generated.test(relative(root, path)) });
 }
 

@@ -1,0 +1,8 @@
+import { route } from "@react-router/dev/routes";
+
+export default [
+  route("posts/:id", "post.jsx"),
+  route("streamed/:gate", "streamed.jsx"),
+  route("control", "control.js"),
+  route(":page", "page.jsx"),
+];

@@ -1,0 +1,3 @@
+import { cacheTags } from "fetch-http-cache/sveltekit";
+
+export const load = (event) => cacheTags(event, "posts");
