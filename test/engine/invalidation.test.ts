@@ -287,3 +287,13 @@ describe("the spellings of one URL (RFC 9110 §4.2.3)", () => {
     expect((await send("/caf%c3%a9")).body).toBe("2");
   });
 });
+
+test("a purge by URL sends a store only tags that it can encode", async () => {
+  const store = memoryStore();
+  const invalidateTags = (tags, options) =>
+    store.invalidateTags(tags.map(encodeURIComponent).map(decodeURIComponent), options);
+  const { cache, get } = setUp(counting("max-age=60"), { store: { ...store, invalidateTags } });
+  await get({}, "/caf%c3%a9");
+  await cache.invalidateUrl(`${ORIGIN}/caf%C3%A9`);
+  expect((await get({}, "/caf%c3%a9")).body).toBe("2");
+});

@@ -3,21 +3,24 @@
 import { canonicalSpelling, percentDecode } from "../../headers/percent-encoding.js";
 
 /** Half a surrogate pair. A user's tags are well formed, so none starts with it. */
-const MARK = "\ud800";
+const PATH_MARK = "\ud800";
+
+/** Every purge of a URL sends this one, so it is text that any store can encode. A tag that collides only purges more. */
+const SPELLING_MARK = "fetch-http-cache:url:";
 
 /** How many segments of a prefix count. */
 const MAX_DEPTH = 8;
 
-export const isMark = (tag: string): boolean => tag.startsWith(MARK);
+export const isMark = (tag: string): boolean => tag.startsWith(PATH_MARK) || tag.startsWith(SPELLING_MARK);
 
 /** The mark of every spelling of a URL but the canonical one, which its URL key finds. */
-export const spellingMark = (urlKey: string): string => `${MARK}url ${canonicalSpelling(urlKey)}`;
+export const spellingMark = (urlKey: string): string => SPELLING_MARK + canonicalSpelling(urlKey);
 
 const segmentsOf = (path: string): string[] => canonicalSpelling(path).split("/").slice(1).map(percentDecode);
 
-const exactMark = (segments: string[]): string => `${MARK}path ${JSON.stringify(segments)}`;
+const exactMark = (segments: string[]): string => `${PATH_MARK}path ${JSON.stringify(segments)}`;
 
-const prefixMark = (segments: string[]): string => `${MARK}prefix ${JSON.stringify(segments.slice(0, MAX_DEPTH))}`;
+const prefixMark = (segments: string[]): string => `${PATH_MARK}prefix ${JSON.stringify(segments.slice(0, MAX_DEPTH))}`;
 
 /** The mark that a purge of this path, as a URL spells it, looks for. */
 export function pathMark(path: string, prefix: boolean): string {
