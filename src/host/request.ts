@@ -63,6 +63,16 @@ function copyWithoutSignal(request: Request, url: string, init: RequestInit): Re
   return copy;
 }
 
+/** A router may have parsed the query onto the request. A parameter that the copy's URL lacks must not show there. */
+function narrowParsedQuery(copy: Request & { query?: unknown }): void {
+  const { query } = copy;
+  if (!query || typeof query !== "object") return;
+  const { searchParams } = new URL(copy.url);
+  const kept = Object.entries(query).filter(([name]) => searchParams.has(name));
+  copy.query =
+    query instanceof URLSearchParams ? searchParams : Object.assign(Object.create(null), Object.fromEntries(kept));
+}
+
 /**
  * A request like this one but for the changes, with what servers and routers hung on it. It takes over the body,
  * unless it is given another.
@@ -90,7 +100,9 @@ export function copyRequest<Req extends Request>(request: Req, changes: RequestC
       copy = copyByMembers(request, url, init);
     }
   }
-  return carryAttachments(request, copy, attachmentKeys(request)) as Req;
+  carryAttachments(request, copy, attachmentKeys(request));
+  if (url !== request.url) narrowParsedQuery(copy);
+  return copy as Req;
 }
 
 /** The request, or a copy where it is of a server's own class, which the constructor does not take. */

@@ -1,6 +1,7 @@
-import { languages, memoryStore } from "fetch-http-cache";
+import { languages, memoryStore, withHttpCache } from "fetch-http-cache";
+import { Router } from "itty-router";
 import { describe, expect, test } from "vitest";
-import { at, bodies, counting, ORIGIN, reply, setUp, useFakeClock } from "../support/cache.js";
+import { at, bodies, counting, ORIGIN, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
 
@@ -291,4 +292,12 @@ describe("a redirect for a URL that query changed", () => {
     await send("/?q=x&page=2", { method: "QUERY", body: "text" });
     expect(requests).toHaveLength(1);
   });
+});
+
+test("a parameter that `query` dropped is not in the query that a router outside has parsed", async () => {
+  const page = withHttpCache((request) => Response.json(request.query), { query: { exclude: ["utm_*"] } });
+  const router = Router().get("/", page);
+  for (const path of ["/?page=2&utm_source=a", "/?page=2"]) {
+    expect(await (await router.fetch(requestFor(path))).json()).toEqual({ page: "2" });
+  }
 });
