@@ -10,13 +10,13 @@ export function chart(hitsByRuntime) {
     shapes.push(`<text x="${x}" y="${y + 13}" ${attributes}>${content}</text>`);
   for (const [runtime, results] of Object.entries(hitsByRuntime)) {
     text(16, runtime, 'font-weight="600"');
-    const bars = Object.entries(results).filter(([name]) => name !== "floor");
+    const bars = Object.entries(results);
     const fastest = Math.min(...bars.map(([, { median }]) => median));
     for (const [name, { median }] of bars) {
       y += ROW;
       const width = Math.max(1, (BAR * fastest) / median);
-      const colour = name === OURS ? "#0969da" : name === "tuned floor" ? "#d0d7de" : "#8c959f";
-      text(LABELS - 8, name === "tuned floor" ? "a bare Response" : name, 'text-anchor="end"');
+      const colour = name === OURS ? "#0969da" : name === "floor" ? "#d0d7de" : "#8c959f";
+      text(LABELS - 8, name === "floor" ? "a bare Response" : name, 'text-anchor="end"');
       shapes.push(
         `<rect x="${LABELS}" y="${y}" width="${width.toFixed(1)}" height="${ROW - 5}" rx="2" fill="${colour}"/>`,
       );

@@ -10,7 +10,7 @@ import { alternate } from "./measure.js";
 import { figure, ratio, table } from "./report.js";
 import { beside, RUNTIMES } from "./runtimes.js";
 
-const ROUNDS = 15;
+const ROUNDS = 11;
 const installed = (command) => !spawnSync(command, ["-V"]).error;
 const urlOf = (port) => `http://127.0.0.1:${port}/page`;
 

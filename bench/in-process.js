@@ -10,41 +10,59 @@ import { CACHES, floorOf } from "./subjects.js";
 
 const get = (path, headers) => new Request(`http://localhost${path}`, { headers: { ...CLIENT_HEADERS, ...headers } });
 
-/** Times the caches `among` on one kind of request, beside the floor. */
-async function cached({
-  size = KIB,
-  fields,
-  headers,
-  expect = { size },
-  among = Object.keys(CACHES),
-  varies,
-  distinct,
-}) {
+const URLS = 100;
+const IN_MEMORY = [OURS, "ocache", "@web-widget/shared-cache"];
+/** Some caches store in the background. */
+const stored = () => new Promise((resolve) => setTimeout(resolve, 100));
+
+function inTurn(requests) {
+  let turn = 0;
+  return () => requests[turn++ % requests.length];
+}
+
+/** Times the caches `among` on one kind of request, beside the floor. It asks for `urls` URLs in turn. */
+async function repeated({ size = KIB, urls = URLS, fields, headers, expect = { size }, among = IN_MEMORY, options }) {
   const body = page(size);
+  const paths = Array.from({ length: urls }, (_, index) => `/page/${index}`);
   const steps = {};
   const handlers = [];
   for (const name of among) {
     const origin = originOf(body, fields);
-    const handler = await CACHES[name](origin, { varies });
+    const handler = await CACHES[name](origin, options);
     if (!handler) continue;
     handlers.push(handler);
-    await (await handler(get("/page"))).arrayBuffer();
-    // Some caches store in the background.
-    await new Promise((resolve) => setTimeout(resolve, 100));
-    const request = get("/page", headers);
-    let count = 0;
-    const next = distinct ? () => get(`/page/${count++}`) : () => request;
-    if (name === OURS && expect.originCalls) steps.floor = stepOf({ handler: origin, origin }, next, expect);
-    else if (name === OURS) {
-      const floor = async (tuned) =>
-        stepOf({ handler: await floorOf(await handler(request), tuned), origin }, next, expect);
-      steps.floor = await floor();
-      steps["tuned floor"] = await floor(true);
+    for (const path of paths) await (await handler(get(path))).arrayBuffer();
+    await stored();
+    const next = inTurn(paths.map((path) => get(path, headers)));
+    if (name === OURS) {
+      const floor = expect.originCalls ? origin : await floorOf(await handler(next()));
+      steps.floor = stepOf({ handler: floor, origin }, next, expect);
     }
     steps[name] = stepOf({ handler, origin }, next, expect);
   }
   const result = await compare(steps);
   for (const handler of handlers) await handler.close?.();
+  return result;
+}
+
+/** Times misses, each for a new URL. It fails unless each cache then has a hit for the last one. */
+async function misses({ among = IN_MEMORY, headers, options }) {
+  const body = page(KIB);
+  const steps = {};
+  const hits = [];
+  for (const name of ["floor", ...among]) {
+    const origin = originOf(body);
+    const subject = { origin, handler: name === "floor" ? origin : await CACHES[name](origin, options) };
+    let count = 0;
+    steps[name] = stepOf(subject, () => get(`/page/${++count}`, headers), {
+      originCalls: 1,
+      size: headers ? undefined : KIB,
+    });
+    if (name !== "floor") hits.push(stepOf(subject, () => get(`/page/${count}`), { size: KIB }));
+  }
+  const result = await compare(steps);
+  await stored();
+  for (const hit of hits) await hit();
   return result;
 }
 
@@ -64,20 +82,25 @@ function wrappers() {
   return compare(Object.fromEntries(Object.entries(handlers).map(([name, handler]) => [name, step(handler)])));
 }
 
-const filled = { size: KIB, originCalls: 1 };
+const GZIP = { headers: { "accept-encoding": "gzip, deflate, br" }, options: { compress: true }, among: [OURS] };
 const SCENARIOS = {
-  "1 KiB hit": () => cached({}),
-  304: () => cached({ headers: { "if-none-match": '"v1"' }, expect: { status: 304 }, among: [OURS, "ocache"] }),
-  range: () =>
-    cached({ size: 100 * KIB, headers: { range: "bytes=0-1023" }, expect: { status: 206, size: KIB }, among: [OURS] }),
-  "Vary hit": () => cached({ fields: { vary: "Accept-Language" }, varies: ["accept-language"] }),
-  "gzip hit": () =>
-    cached({ size: 10 * KIB, headers: { "accept-encoding": "gzip, deflate, br" }, expect: {}, among: [OURS] }),
-  "100 KiB hit": () => cached({ size: 100 * KIB }),
-  "5 MiB hit": () => cached({ size: 5 * KIB * KIB }),
-  miss: () => cached({ distinct: true, expect: filled, fields: { "content-type": "image/png" } }),
-  "miss, compressing": () => cached({ distinct: true, expect: filled, among: [OURS] }),
-  uncacheable: () => cached({ fields: { "cache-control": "no-store" }, expect: filled }),
+  "1 KiB hit": () => repeated({ among: Object.keys(CACHES) }),
+  304: () => repeated({ headers: { "if-none-match": '"v1"' }, expect: { status: 304 }, among: [OURS, "ocache"] }),
+  "1 KiB range of 100 KiB": () =>
+    repeated({
+      size: 100 * KIB,
+      headers: { range: "bytes=0-1023" },
+      expect: { status: 206, size: KIB },
+      among: [OURS],
+    }),
+  "`Vary` hit": () => repeated({ fields: { vary: "Accept-Language" }, options: { varies: ["accept-language"] } }),
+  "gzip hit of 10 KiB": () => repeated({ ...GZIP, size: 10 * KIB, expect: {} }),
+  "100 KiB hit": () => repeated({ size: 100 * KIB }),
+  "5 MiB hit": () => repeated({ size: 5 * KIB * KIB, urls: 1 }),
+  miss: () => misses({}),
+  "miss, compressing": () => misses(GZIP),
+  uncacheable: () =>
+    repeated({ fields: { "cache-control": "private, no-store" }, expect: { size: KIB, originCalls: 1 } }),
   wrappers,
 };
 

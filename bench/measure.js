@@ -1,7 +1,8 @@
 const ROUNDS = 51;
-const ROUND_MS = 40;
+const ROUND_MS = 30;
+const WARM_UP_MS = 250;
 /** So that a round of large bodies has its share of garbage collections. */
-const MIN_STEPS = 24;
+const MIN_STEPS = 16;
 
 /** The median, and the spread as half the interquartile range over the median. */
 export function summarize(samples) {
@@ -38,8 +39,8 @@ export async function compare(steps) {
   for (const [name, step] of Object.entries(steps)) {
     // Doubling warms the code up, and finds how many steps fill a round.
     let count = 2;
-    while ((await time(step, count)) * count < ROUND_MS * 2000) count *= 2;
-    counts[name] = Math.max(count / 2, MIN_STEPS);
+    while ((await time(step, count)) * count < WARM_UP_MS * 500) count *= 2;
+    counts[name] = Math.max(Math.round((ROUND_MS * 1000) / (await time(step, count))), MIN_STEPS);
   }
   return alternate(steps, ROUNDS, (step, name) => time(step, counts[name]));
 }

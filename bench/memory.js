@@ -1,8 +1,8 @@
-// Run with --expose-gc. Prints the memory that a default cache holds after a million distinct URLs.
+// Run with --expose-gc. Prints the memory that a default cache holds after many more URLs than fit.
 import { withHttpCache } from "fetch-http-cache";
 import { KIB, originOf, page } from "./origin.js";
 
-const URLS = 1_000_000;
+const URLS = 400_000;
 
 async function held() {
   for (let i = 0; i < 3; i++) {

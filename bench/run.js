@@ -3,20 +3,20 @@ import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { bill } from "./bill.js";
 import { chart } from "./chart.js";
+import { coldStart } from "./cold-start.js";
 import { growth } from "./growth.js";
 import { hitRatio } from "./hit-ratio.js";
 import { overHttp } from "./http.js";
 import { remoteStores } from "./remote.js";
-import { figure, OURS, ratio, table } from "./report.js";
+import { byRuntime, figure, OURS, peerRatio, ratio, table } from "./report.js";
 import { beside, RUNTIMES, runJson } from "./runtimes.js";
 import { size } from "./size.js";
 
-const PEERS = ["ocache", "@web-widget/shared-cache", "hono/cache"];
 const PATHS = [
   "304",
-  "range",
-  "Vary hit",
-  "gzip hit",
+  "1 KiB range of 100 KiB",
+  "`Vary` hit",
+  "gzip hit of 10 KiB",
   "100 KiB hit",
   "5 MiB hit",
   "miss",
@@ -30,28 +30,11 @@ const everywhere = (scenario) =>
     Object.entries(RUNTIMES).map(([name, command]) => [name, runJson(command, "in-process.js", scenario)]),
   );
 
-const fastestPeer = (results) =>
-  PEERS.filter((name) => results[name]).sort((a, b) => results[a].median - results[b].median)[0];
-
-function byRuntime(title, results, moreRows = {}) {
-  const columns = Object.values(results);
-  const names = [...new Set(columns.flatMap(Object.keys))];
-  table(
-    title,
-    ["", ...Object.keys(results)],
-    [
-      ...names.map((name) => [name, ...columns.map((column) => figure(column[name]))]),
-      ...Object.entries(moreRows).map(([name, cell]) => [name, ...columns.map(cell)]),
-    ],
-  );
-}
-
 function hit() {
   const results = everywhere("1 KiB hit");
   byRuntime("A 1 KiB hit from memory, µs", results, {
     "ours ÷ the floor": (column) => ratio(column[OURS], column.floor),
-    "ours ÷ the tuned floor": (column) => ratio(column[OURS], column["tuned floor"]),
-    "the fastest peer ÷ ours": (column) => ratio(column[fastestPeer(column)], column[OURS]),
+    "the fastest peer ÷ ours": peerRatio,
   });
   writeFileSync(beside("../docs/performance.svg"), chart(results));
 }
@@ -60,11 +43,7 @@ function paths() {
   const rows = PATHS.map((path) => [
     path,
     ...Object.values(everywhere(path)).map((results) =>
-      [
-        figure(results[OURS]),
-        ratio(results[OURS], results.floor),
-        ratio(results[fastestPeer(results)], results[OURS]) || "–",
-      ].join(" / "),
+      [figure(results[OURS]), ratio(results[OURS], results.floor), peerRatio(results) || "–"].join(" / "),
     ),
   ]);
   table("Other paths: µs / ours ÷ the floor / the fastest peer ÷ ours", ["", ...Object.keys(RUNTIMES)], rows);
@@ -85,6 +64,7 @@ const SECTIONS = {
   http: overHttp,
   paths,
   wrappers: () => byRuntime("The other wrappers on 1 KiB, µs", everywhere("wrappers")),
+  "cold-start": coldStart,
   remote: remoteStores,
   bill,
   growth,

@@ -5,23 +5,18 @@ import { cache as honoCache } from "hono/cache";
 import { LRUCache } from "lru-cache";
 import { defineCachedHandler } from "ocache";
 
-/**
- * A handler that returns what `response` has, from ready-made bytes and a record of fields. A `tuned` one has them in
- * the forms that its runtime copies fastest.
- */
-export async function floorOf(response, tuned) {
-  const init = { status: response.status, headers: tuned ? response.headers : Object.fromEntries(response.headers) };
-  let body = response.status === 304 ? null : new Uint8Array(await response.arrayBuffer());
-  if (tuned && body && navigator.userAgent.startsWith("Node") && !response.headers.has("content-encoding"))
-    body = new TextDecoder().decode(body);
+/** A handler that returns what `response` has, from bytes and a `Headers` that are ready. */
+export async function floorOf(response) {
+  const init = { status: response.status, headers: new Headers(response.headers) };
+  const body = response.status === 304 ? null : new Uint8Array(await response.arrayBuffer());
   return () => new Response(body, init);
 }
 
 let opened = 0;
 
-/** Each cache as its own documentation sets it up. */
+/** Each cache as its own documentation sets it up. No peer compresses, so ours does only where a scenario says so. */
 export const CACHES = {
-  "fetch-http-cache": (origin) => withHttpCache(origin),
+  "fetch-http-cache": (origin, { compress = false } = {}) => withHttpCache(origin, { compress }),
 
   ocache(origin, { varies } = {}) {
     const handler = defineCachedHandler((event) => origin(event.req), { maxAge: 3600, name: `n${opened++}`, varies });
