@@ -4,7 +4,7 @@ import { copyRequest, isBodyTaken, splitRequest } from "../host/request.js";
 import { discard } from "../host/response.js";
 import type { Bytes } from "../stores/contract.js";
 import { digest } from "../support/digest.js";
-import { type Awaitable, andThen, checkRequest, isPromise } from "../support/handler.js";
+import { type Awaitable, andThen, isPromise } from "../support/handler.js";
 import { withTimeout } from "../support/timeout.js";
 import { Capture } from "./fill/capture.js";
 import { CONDITIONS } from "./forward/conditions.js";
@@ -22,16 +22,15 @@ type Answer = Awaitable<Response | undefined>;
 const hasContent = (method: string): boolean => method !== "GET" && method !== "HEAD";
 
 export function dispatch(cache: Cache, origin: Origin, request: Request, args: readonly unknown[]): Answer {
-  checkRequest(request);
   const { settings } = cache;
-  const { headers } = request;
   const keyed = keyRequest(settings, origin, request, args, cache.events.startTimings());
+  const { headers } = keyed;
   if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string)) {
     cache.events.result(keyed, "bypass", "websocket");
     return origin.handler(request, ...args);
   }
   if (settings.bypass && settings.methods.includes(keyed.method)) return unlessBypassed(cache, keyed);
-  return settings.bucket ? inBucket(cache, keyed, (named) => route(cache, named)) : route(cache, keyed);
+  return settings.bucket ? inBucket(cache, keyed, route) : route(cache, keyed);
 }
 
 /** What one of the user's functions gives, or `undefined` with an event if it fails. Synchronous where that is. */
@@ -64,7 +63,7 @@ function unlessBypassed(cache: Cache, sent: KeyedRequest): Answer {
       if (sample !== request) discard(sample);
       const keyed = request === sent.request ? sent : { ...sent, request, headers: request.headers };
       if (bypassed && isSafe(keyed.method)) return pass(cache, keyed, "bypass");
-      return inBucket(cache, keyed, (named) => (bypassed ? pass(cache, named, "bypass") : route(cache, named)));
+      return inBucket(cache, keyed, bypassed ? (_, named) => pass(cache, named, "bypass") : route);
     });
   });
 }
@@ -75,14 +74,14 @@ function checkBucket(bucket: unknown): string {
 }
 
 /** Goes on with the request keyed in its bucket. One that has none goes round the cache, and never into a common bucket. */
-function inBucket(cache: Cache, keyed: KeyedRequest, next: (named: KeyedRequest) => Answer): Answer {
+function inBucket(cache: Cache, keyed: KeyedRequest, next: typeof route): Answer {
   const { settings } = cache;
   const { bucket: bucketOf } = settings;
-  if (!bucketOf) return next(keyed);
+  if (!bucketOf) return next(cache, keyed);
   const named = consult(cache, keyed, "bucket", () => andThen(bucketOf(keyed.request, ...keyed.args), checkBucket));
   return andThen(named, (bucket) =>
     bucket
-      ? next({ ...keyed, bucket, key: keyOf(settings, keyed.origin, keyed.url, bucket) })
+      ? next(cache, { ...keyed, bucket, key: keyOf(settings, keyed.origin, keyed.url, bucket) })
       : pass(cache, keyed, "bucket"),
   );
 }

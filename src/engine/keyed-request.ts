@@ -1,7 +1,7 @@
 import { FieldSnapshot, type ReadonlyFields, toHeaders } from "../headers/fields.js";
 import { CACHE_MODES, type RequestDirectives, readRequestDirectives } from "../policy/request-directives.js";
 import type { Bytes } from "../stores/contract.js";
-import type { Handler } from "../support/handler.js";
+import { checkRequest, type Handler } from "../support/handler.js";
 import { detached } from "../support/text.js";
 import { dropsCredential } from "./options/cookies.js";
 import type { Settings } from "./options/settings.js";
@@ -104,11 +104,12 @@ let lastUrlKey = "";
  * The URL as a parser spells it, by which a store finds its entries. Some servers pass on the client's own spelling.
  * It is empty for what is no URL. One request asks several times, so the last answer is kept.
  */
-export function urlKeyOf({ url }: { readonly url: string }): string {
+export function urlKeyOf({ url, rewritten = true }: { readonly url: string; readonly rewritten?: boolean }): string {
   if (url === lastUrl) return lastUrlKey;
   try {
-    // Stores keep it, and Node gives back the very string that it parsed, which may be a view of a longer URL.
-    lastUrlKey = detached(new URL(url).href);
+    const { href } = new URL(url);
+    // Stores keep it. A rewritten URL may be a view of a longer one, and Node gives back the very string that it parsed.
+    lastUrlKey = href === url && !rewritten ? url : detached(href);
   } catch {
     lastUrlKey = "";
   }
@@ -135,7 +136,8 @@ export function keyRequest(
   args: readonly unknown[],
   timings?: Timings,
 ): KeyedRequest {
-  const { method, headers, url: sentUrl } = request;
+  const headers = checkRequest(request);
+  const { method, url: sentUrl } = request;
   const url = keyedUrl(settings, sentUrl);
   return {
     origin,

@@ -9,7 +9,9 @@ const has = (fields: readonly Field[], name: string): boolean => fields.some((fi
 
 /** The init for bytes that are already coded as they are labelled, which workerd would code again. */
 export function initForStored(status: number, statusText: string, fields: Field[]): ResponseInit {
-  const init: ResponseInit & { encodeBody?: string } = { status, headers: fields };
+  const init: ResponseInit & { encodeBody?: string } = { headers: fields };
+  // Each member that is there costs a conversion.
+  if (status !== 200) init.status = status;
   if (statusText) init.statusText = statusText;
   if (has(fields, "content-encoding")) init.encodeBody = "manual";
   return init;
@@ -22,7 +24,7 @@ const prefersAppends = (): boolean => runtime() === "deno";
 export function storedResponse(body: BodyInit | null, init: ResponseInit): Response {
   if (!prefersAppends()) return new Response(body, init);
   const { status, statusText } = init;
-  const response = status === 200 && !statusText ? new Response(body) : new Response(body, { status, statusText });
+  const response = status || statusText ? new Response(body, { status, statusText }) : new Response(body);
   const { headers } = response;
   for (const field of init.headers as Field[]) headers.append(field[0], field[1]);
   return response;
@@ -37,6 +39,9 @@ export function bodyForHead(status: number, fields: readonly Field[]): ReadableS
   return new ReadableStream({ pull: (empty) => empty.close() });
 }
 
+/** The `Response` class that was last seen to copy an init's `Headers`. */
+let copyingClass: typeof Response | undefined;
+
 /**
  * The fields in the form that is quickest to copy, for an init that is used again. That is `Headers`, except for
  * @hono/node-server's `Response`, which would hand that very object to the caller, and sends a record as it is.
@@ -44,7 +49,10 @@ export function bodyForHead(status: number, fields: readonly Field[]): ReadableS
 export function reusableFields(fields: Field[]): HeadersInit {
   if (prefersAppends()) return fields;
   const headers = new Headers(fields);
-  if (new Response(null, { headers }).headers !== headers) return headers;
+  if (copyingClass === Response || new Response(null, { headers }).headers !== headers) {
+    copyingClass = Response;
+    return headers;
+  }
   return headers.has("set-cookie") ? fields : Object.fromEntries(headers);
 }
 

@@ -77,14 +77,12 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     inProcess: true,
     consistent: true,
     listCandidates(key) {
+      const items = byKey.get(key);
+      if (!items) return [];
       const now = Date.now();
-      let items = byKey.get(key) ?? [];
-      for (const item of items) {
-        if (!isDead(item, now)) continue;
-        drop(item);
-        items = byKey.get(key) ?? [];
-      }
-      return items;
+      if (!items.some((item) => isDead(item, now))) return items;
+      purge(items.filter((item) => isDead(item, now)));
+      return byKey.get(key) ?? [];
     },
     getResponse: (item) => item.body,
     put(key, entry, body, { urlKey, maxVariants }) {

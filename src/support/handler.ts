@@ -24,7 +24,7 @@ export function checkHandler(handler: unknown, name = "handler"): void {
   if (typeof handler !== "function") invalid(name, "a function", handler);
 }
 
-/** Refuses what is often passed in a request's place: a URL, or a framework's context. */
-export function checkRequest(request: Request): void {
-  if (!request?.headers) invalid("request", "a Request, such as Hono's c.req.raw", request);
+/** The request's fields. It refuses what is often passed in a request's place: a URL, or a framework's context. */
+export function checkRequest(request: Request): Headers {
+  return request?.headers ?? invalid("request", "a Request, such as Hono's c.req.raw", request);
 }

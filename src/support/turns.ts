@@ -1,12 +1,11 @@
-import { type Awaitable, isPromise } from "./handler.js";
-
 /** What `work` gives within so many turns of the microtask queue, which no I/O or timer can hold up. It must not reject. */
-export async function withinTurns<T>(turns: number, work: Awaitable<T>): Promise<T | undefined> {
-  if (!isPromise(work)) return work;
+export async function withinTurns<T>(turns: number, work: Promise<T>): Promise<T | undefined> {
   let settled = false;
-  work.then(() => {
+  let result: T | undefined;
+  work.then((value) => {
     settled = true;
+    result = value;
   });
   for (let turn = 0; !settled && turn < turns; turn++) await undefined;
-  return settled ? work : undefined;
+  return result;
 }

@@ -2,7 +2,7 @@ import { formatHttpDate } from "../../headers/http-date.js";
 import { checkLabel, needsCheckToRead } from "../../host/label.js";
 import { copyResponse, fetchedSourceOfBody } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
-import { type Awaitable, andThen } from "../../support/handler.js";
+import { type Awaitable, andThen, isPromise } from "../../support/handler.js";
 import { withinTurns } from "../../support/turns.js";
 import type { NotStoredReason } from "../events.js";
 import type { Capture } from "../fill/capture.js";
@@ -84,7 +84,7 @@ async function receiveWhole(
 ): Promise<Response | undefined> {
   const { keyed } = attempt;
   const checking = check(attempt, drafted, ready);
-  const checked = await withinTurns(VERDICT_TURNS, checking);
+  const checked = isPromise(checking) ? await withinTurns(VERDICT_TURNS, checking) : checking;
   // A body that belies its fields goes out just as the handler sent it, and only a client that gains by gzip waits for it.
   const faulty = checked?.refusal === "length-mismatch" || checked?.refusal === "unknown-coding";
   const waitsInVain = compresses(attempt, drafted, ready.length) && !takesGzip(keyed) && !keyed.headers.has("range");

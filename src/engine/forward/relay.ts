@@ -6,6 +6,7 @@ import { type ByteRange, parseRange } from "../../headers/range.js";
 import { statedLength } from "../../host/label.js";
 import { discard, keepSource, standFor } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
+import { type Awaitable, andThen } from "../../support/handler.js";
 import type { NotStoredReason } from "../events.js";
 import { takesGzip, variesOnCoding } from "../response/compression.js";
 import type { Delivery } from "../response/forms.js";
@@ -31,17 +32,17 @@ const isPurged = ({ cache, keyed, fill }: Attempt): boolean =>
   !!cache.settings.onPurge && cache.storage.purges.applyInFlight(fill, keyed) !== fill;
 
 /** Answers from a body that is whole, in place of the handler's `response`. */
-export async function relayWhole(
+export function relayWhole(
   attempt: Attempt,
   response: Response,
   { own }: Committed,
   { cacheStatus, converted }: Delivery,
-): Promise<Response | undefined> {
+): Awaitable<Response | undefined> {
   const { cache, keyed } = attempt;
   if (keyed.background) return;
   const firstHand = { cacheStatus, converted, firstHand: true, purged: isPurged(attempt) };
-  const made = await cache.responder.respond(keyed, own, own.entry.received, firstHand);
-  return made && standFor(response, made);
+  const making = cache.responder.respond(keyed, own, own.entry.received, firstHand);
+  return andThen(making, (made) => made && standFor(response, made));
 }
 
 /** The ranges that can be cut from a 200 as it streams: one, or none that is satisfiable. */

@@ -78,6 +78,17 @@ export class Storage {
     if (listed && !this.#store.mayLag && !keyed.content) {
       return { candidates: listed as readonly Candidate[], digests: undefined, writesSeen, failed: false };
     }
+    return this.#withWrites(keyed, listed, writes, writesSeen, earlier);
+  }
+
+  /** What the store lists, with the `writes` that were in flight as it was asked, and any since. */
+  #withWrites(
+    keyed: KeyedRequest,
+    listed: Awaitable<readonly Candidate[] | undefined>,
+    writes: readonly Write[] | undefined,
+    writesSeen: number,
+    earlier: Listing | undefined,
+  ): Awaitable<Listing> {
     return andThen(listed, (stored) => {
       // The store may have been read before a write that has ended by now.
       const overlapping = this.knowsOthersPurges ? [] : [...(writes ?? []), ...this.#writes.inFlight(keyed.key)];
