@@ -10,6 +10,7 @@ import {
 } from "../engine/index.js";
 import { astroCookies } from "../host/cookies.js";
 import { isOrdinary } from "../host/response.js";
+import { adoptSignal } from "../host/signal.js";
 import { invalid } from "../support/options.js";
 import { type AstroPolicy, applyPolicy, policyFields } from "./astro/policy.js";
 import { pagePaths } from "./page-paths.js";
@@ -65,6 +66,8 @@ class Render {
 
   /** The response for the cache, unless it is a 304 to the client's conditions where the cache asked with others. */
   async answer(asked: Request): Promise<Response | undefined> {
+    // The cache counts on its copy's signal to keep one client's abort from cutting short what others will get.
+    if (!this.#rendering && asked !== this.#sent) adoptSignal(this.#sent, asked);
     const response = await this.response();
     const isForClient =
       response.status === 304 && CONDITIONS.some((name) => asked.headers.get(name) !== this.#sent.headers.get(name));

@@ -1,3 +1,4 @@
+import { isRead } from "../conditional/preconditions.js";
 import {
   type AnyHandler,
   addCacheTags,
@@ -5,7 +6,9 @@ import {
   type Framework,
   type HttpCache,
   type HttpCacheOptions,
+  type LateFacts,
 } from "../engine/index.js";
+import { parseCacheTags } from "../headers/cache-tag.js";
 import type { WaitUntil } from "../host/keep-alive.js";
 import { isOrdinary } from "../host/response.js";
 import { importWaitUntil } from "../host/workers-wait-until.js";
@@ -13,7 +16,7 @@ import { pagePaths } from "./page-paths.js";
 import { pathsOutdatedBy } from "./sveltekit/actions.js";
 import { asPageSeesIt, earlierCookies, withCookieField, withCookies, withoutCookies } from "./sveltekit/cookies.js";
 import type { RequestEventLike } from "./sveltekit/event.js";
-import { hasFailed } from "./sveltekit/failures.js";
+import { answeredStatus, refusalOf } from "./sveltekit/failures.js";
 import { collectingFetch, tagsOf } from "./sveltekit/tags.js";
 
 type Resolve = (event: RequestEventLike) => Response | Promise<Response>;
@@ -30,20 +33,30 @@ class Render {
   readonly request: Request;
   /** The cache looks for this on its arguments. */
   readonly waitUntil: WaitUntil | undefined;
+  /** Whether the cache may only purge for it, and neither answer it nor store its response. */
+  readonly goesRound: boolean;
   readonly #event: RequestEventLike;
   readonly #resolve: Resolve;
   /** The earlier cookies that the cache sees on the request, and so need not see on the response. */
   readonly #moved: readonly string[];
   #rendering: Promise<Response> | undefined;
   #response: Response | undefined;
+  #tags: readonly string[] = [];
   #outdatedPaths: readonly string[] = [];
+  #thrown: unknown;
 
-  constructor(event: RequestEventLike, resolve: Resolve, earlier: readonly string[], waitUntil: WaitUntil | undefined) {
+  constructor(
+    event: RequestEventLike,
+    resolve: Resolve,
+    earlier: readonly string[] | undefined,
+    waitUntil: WaitUntil | undefined,
+  ) {
     this.#event = event;
     this.#resolve = resolve;
     // A copy would take the body from the earlier hooks.
-    this.#moved = event.request.body ? [] : earlier;
-    this.request = this.#moved.length ? asPageSeesIt(event.request, earlier) : event.request;
+    this.#moved = (!event.request.body && earlier) || [];
+    this.request = this.#moved.length ? asPageSeesIt(event.request, this.#moved) : event.request;
+    this.goesRound = event.isSubRequest || event.isRemoteRequest || this.#moved.length !== earlier?.length;
     this.waitUntil = waitUntil;
   }
 
@@ -53,21 +66,36 @@ class Render {
     const request = moved.length ? withCookieField(asked, event.request.headers.get("cookie")) : asked;
     const response = await resolveTagged(event, this.#resolve, request);
     this.#response = response;
+    if (event.isSubRequest) this.#tags = parseCacheTags(response.headers.get("cache-tag"));
     this.#outdatedPaths = await pathsOutdatedBy(event, response);
     return moved.length && isOrdinary(response) ? withoutCookies(response, moved) : response;
   }
 
+  /** Shows the cache a hook's thrown answer as a response, or a stale page would stand in for it as for a failure. */
+  #responseFor(thrown: unknown): Response {
+    const status = answeredStatus(thrown);
+    if (!status) throw thrown;
+    this.#thrown = thrown;
+    return new Response(null, { status, headers: { "cache-control": "no-store" } });
+  }
+
   answer(asked: Request): Promise<Response> {
-    this.#rendering ??= this.#render(asked);
+    this.#rendering ??= this.#render(asked).catch((thrown) => this.#responseFor(thrown));
     return this.#rendering;
+  }
+
+  /** The cache's response as SvelteKit is to get it: thrown again if it was thrown, and a subrequest's with its tags. */
+  handBack(response: Response): Response {
+    if (answeredStatus(this.#thrown) === response.status) throw this.#thrown;
+    return this.#tags.length ? addCacheTags(response, this.#tags) : response;
   }
 
   get outdatedPaths(): readonly string[] {
     return this.#outdatedPaths;
   }
 
-  hasFailed(body: Uint8Array): boolean {
-    return !!this.#response && hasFailed(this.#event, this.#response, body);
+  refusalOf(body: Uint8Array): LateFacts["refusal"] {
+    return this.#response && refusalOf(this.#event, this.#response, body);
   }
 }
 
@@ -80,11 +108,11 @@ const framework: Framework = {
   outdatedPaths: ([, render]: Args) => render.outdatedPaths,
   afterBody: ([event, render]: Args, body) => ({
     tags: tagsOf(event),
-    refusal: render.hasFailed(body) ? "render-failed" : undefined,
+    refusal: render.refusalOf(body),
   }),
 };
 
-const isRead = ({ request: { method } }: RequestEventLike): boolean => method === "GET" || method === "HEAD";
+const cacheMode = (_: Request, args: readonly unknown[]) => ((args as Args)[1].goesRound ? "no-store" : undefined);
 
 /**
  * `withHttpCache` as SvelteKit's `handle`. Hooks before it run on every request, and the cookies that they set are never
@@ -100,22 +128,23 @@ export function httpCache<Event extends RequestEventLike = RequestEventLike>(
   event: Given;
   resolve: (event: Given) => Response | Promise<Response>;
 }) => Promise<Response> {
-  const cached = cacheInFront({ handler, replay: handler, framework }, cache);
+  const cached = cacheInFront({ handler, replay: handler, framework, cacheMode }, cache);
   let waitUntil: WaitUntil | undefined;
 
   return async (input) => {
     const { event } = input;
     const resolve = input.resolve as Resolve;
+    const reads = isRead(event.request.method);
     // A subrequest's response becomes part of its page, which needs its tags and must not inherit its age.
-    if (event.isSubRequest && isRead(event)) return resolveTagged(event, resolve, event.request);
+    if (event.isSubRequest && reads) return resolveTagged(event, resolve, event.request);
     // A remote function takes its `event.url` from a field that the client sends.
-    if (event.isRemoteRequest && isRead(event)) return resolve(event);
+    if (event.isRemoteRequest && reads) return resolve(event);
     const earlier = earlierCookies(event);
     // Only `resolve` can send cookies that could not be read.
-    if (!earlier && isRead(event)) return resolve(event);
+    if (!earlier && reads) return resolve(event);
     waitUntil ??= await importWaitUntil();
-    const render = new Render(event, resolve, earlier ?? [], waitUntil);
-    const response = (await cached(render.request, event, render)) as Response;
+    const render = new Render(event, resolve, earlier, waitUntil);
+    const response = render.handBack((await cached(render.request, event, render)) as Response);
     return earlier?.length && isOrdinary(response) ? withCookies(response, earlier) : response;
   };
 }

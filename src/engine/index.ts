@@ -2,6 +2,6 @@
 
 export { CONDITIONS } from "./forward/conditions.js";
 export { cacheInFront, createHttpCache, type HttpCache, isHttpCache, observe } from "./http-cache.js";
-export type { AnyHandler, Framework } from "./keyed-request.js";
+export type { AnyHandler, Framework, LateFacts } from "./keyed-request.js";
 export type { HttpCacheOptions } from "./options/options.js";
 export { addCacheTags, checkTags } from "./response/tags.js";

@@ -12,7 +12,7 @@ export type AnyHandler = Handler<unknown[], Request, Response | undefined>;
 /** What a framework learned while a body was made, after the fields had gone out. */
 export interface LateFacts {
   readonly tags?: readonly string[];
-  readonly refusal?: "set-cookie" | "render-failed" | undefined;
+  readonly refusal?: "set-cookie" | "render-failed" | "status" | undefined;
 }
 
 /**

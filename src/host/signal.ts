@@ -37,6 +37,17 @@ export function lendSignal(request: Request, get: () => AbortSignal): SignalLoan
   };
 }
 
+/** Gives a request the signal of its copy, for a framework that goes on reading the request. It is read only on demand. */
+export function adoptSignal(request: Request, copy: Request): void {
+  const loan = lendSignal(request, () => {
+    // The copy's signal follows the request's own, which must show while that link is made.
+    loan.end();
+    const { signal } = copy;
+    lendSignal(request, () => signal);
+    return signal;
+  });
+}
+
 /** Whether the request's `signal` may be one that an outer cache has lent it. */
 export const mayHaveLentSignal = (request: Request): boolean => Object.hasOwn(request, "signal");
 

@@ -3,13 +3,13 @@
 import { createHttpCache } from "fetch-http-cache";
 import { cacheProvider } from "fetch-http-cache/astro";
 import { cacheTags, httpCache } from "fetch-http-cache/sveltekit";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 
 const ORIGIN = "https://example.com";
 
 function astro(cache, render) {
   const provider = cacheProvider(cache)();
-  return (request) => provider.onRequest({ request, url: new URL(request.url) }, async () => render());
+  return (request) => provider.onRequest({ request, url: new URL(request.url) }, async () => render(request));
 }
 
 /** Its `cookies` keep nothing where the adapter looks, as a later SvelteKit's might not. */
@@ -19,8 +19,22 @@ function sveltekit(cache, render, set = []) {
     const sent = request.headers.get("cookie")?.split("; ") ?? [];
     const getAll = ({ decode }) => [...sent.map((pair) => ({ name: pair.split("=")[0], value: decode(pair) })), ...set];
     const event = { request, url: new URL(request.url), locals: {}, cookies: { get() {}, getAll } };
-    return handle({ event, resolve: async () => render() });
+    return handle({ event, resolve: async (resolved) => render(resolved) });
   };
+}
+
+/** Its `cookies` keep the `earlier` ones where SvelteKit does, and `resolve` adds them to the response. */
+function resolveIn(handle, request, render, { earlier = {}, ...members } = {}) {
+  const pending = new Map(
+    Object.entries(earlier).map(([name, value]) => [name, { name, value, options: { path: "/" } }]),
+  );
+  const cookies = { get: () => void pending.values(), serialize: (name, value) => `${name}=${value}` };
+  const resolve = async (event) => {
+    const response = await render(event);
+    for (const { name, value } of pending.values()) response.headers.append("set-cookie", `${name}=${value}`);
+    return response;
+  };
+  return handle({ event: { request, url: new URL(request.url), locals: {}, cookies, ...members }, resolve });
 }
 
 async function visit(app, path = "/", headers = {}) {
@@ -97,7 +111,111 @@ test("SvelteKit goes round the cache where an earlier cookie's attributes cannot
   expect(await statusOf(sveltekit(cache, page(SHARED), [{ name: "visitor", value: "1" }]))).toBeUndefined();
 });
 
-test("cacheTags refuses a wrong tag, and an event with no locals", () => {
-  expect(() => cacheTags({ locals: {} }, [7])).toThrow(/tags/);
+test("cacheTags refuses a wrong tag, and an event with no cookies", () => {
+  expect(() => cacheTags({ cookies: {} }, [7])).toThrow(/tags/);
   expect(() => cacheTags({ url: ORIGIN }, "posts")).toThrow(/server load/);
+});
+
+describe("SvelteKit", () => {
+  test.for(["GET", "QUERY"])("stores no earlier hook's cookie beside a page's own, for a %s", async (method) => {
+    const handle = httpCache({ setCookie: "store" });
+    for (const session of ["alice", "bob"]) {
+      const request = new Request(ORIGIN, { method, body: method === "GET" ? null : "query" });
+      const render = page({ ...SHARED, "set-cookie": "theme=dark" });
+      const response = await resolveIn(handle, request, render, { earlier: { session } });
+      await response.arrayBuffer();
+      expect(response.headers.getSetCookie().sort()).toEqual([`session=${session}`, "theme=dark"]);
+    }
+  });
+
+  test.for([
+    [303, null, false],
+    [403, "Forbidden", false],
+    [200, '{"type":"redirect","status":303,"location":"/users/alice"}', false],
+    [200, '{"type":"redirect","status":308,"location":"/new"}', true],
+    [308, null, true],
+    [404, "Not found", true],
+  ])("under a layout's lifetime, a %i with %s is shared: %s", async ([status, body, isShared]) => {
+    const handle = httpCache();
+    const render = () => new Response(body, { status, headers: SHARED });
+    const app = (request) => resolveIn(handle, request, render, { isDataRequest: status === 200 });
+    await visit(app);
+    expect(await statusOf(app)).toMatch(isShared ? /^hit/ : /^fwd=/);
+  });
+
+  test.for(["GET", "QUERY", "POST"])("gives a page the tags of an endpoint that it calls by %s", async (method) => {
+    const cache = createHttpCache({ methods: ["GET", "QUERY", "POST"] });
+    const handle = httpCache(cache);
+    const endpoint = page({ ...SHARED, "cache-tag": "posts" });
+    const fetch = (url) => resolveIn(handle, new Request(url, { method }), endpoint, { isSubRequest: true });
+    const render = (event) => event.fetch(`${ORIGIN}/api`).then(page(SHARED));
+    const app = (request) => resolveIn(handle, request, render, { fetch });
+    for (const path of ["/first", "/second"]) await visit(app, path);
+    await cache.invalidateTags("posts");
+    for (const path of ["/first", "/second"]) expect(await statusOf(app, path)).toMatch(/^fwd=/);
+  });
+
+  test("keeps a page's tags where a later hook replaces `locals`", async () => {
+    const cache = createHttpCache();
+    const app = sveltekit(cache, (event) => {
+      cacheTags({ ...event, locals: { user: null } }, "posts");
+      return page(SHARED)();
+    });
+    await visit(app);
+    await cache.invalidateTags("posts");
+    expect(await statusOf(app)).toMatch(/^fwd=/);
+  });
+
+  test.for([
+    [{ status: 303, location: "/login" }, true],
+    [{ status: 410, body: {} }, true],
+    [{ status: 503, body: {} }, false],
+    [Object.assign(new Error("An API's client failed"), { status: 401 }), false],
+  ])("takes a later hook's throw of %j for its answer: %s", async ([thrown, isAnswer]) => {
+    const render = vi.fn(page({ "cache-control": "max-age=0, stale-if-error=60" }));
+    const app = sveltekit({}, render);
+    await visit(app);
+    render.mockRejectedValue(thrown);
+    expect(await statusOf(app).catch((error) => error)).toEqual(isAnswer ? thrown : expect.stringMatching(/if-error/));
+  });
+});
+
+describe("Astro", () => {
+  test.for([{}, { "if-none-match": '"old"' }])(
+    "stores a whole page though a client with %j aborts",
+    async (headers) => {
+      const client = new AbortController();
+      const rest = Promise.withResolvers();
+      const app = astro({}, ({ signal }) => {
+        const start = async (body) => {
+          body.enqueue(new TextEncoder().encode("start"));
+          await rest.promise;
+          if (!signal.aborted) body.enqueue(new TextEncoder().encode(" end"));
+          body.close();
+        };
+        return new Response(new ReadableStream({ start }), { headers: SHARED });
+      });
+      await app(new Request(ORIGIN, { headers, signal: client.signal }));
+      const waiting = app(new Request(ORIGIN));
+      client.abort();
+      rest.resolve();
+      expect(await (await waiting).text()).toBe("start end");
+    },
+  );
+
+  test("renders once for those who waited behind a 304 to another client's tag", async () => {
+    const render = vi.fn(({ headers }) =>
+      headers.has("if-none-match") ? new Response(null, { status: 304 }) : page(SHARED)(),
+    );
+    const app = astro({}, render);
+    const visits = [{ "if-none-match": '"1"' }, ...Array(20).fill({})].map((headers) => visit(app, "/", headers));
+    expect((await Promise.all(visits)).map(({ status }) => status)).toEqual([304, ...Array(20).fill(200)]);
+    expect(render).toHaveBeenCalledTimes(2);
+  });
+
+  test("lets no malformed s-maxage share a page that was rendered for a cookie", async () => {
+    const rule = Object.fromEntries(cacheProvider()().setHeaders({ maxAge: 60 }));
+    const app = astro({}, page({ ...rule, "cache-control": "s-maxage=none" }));
+    expect(await statusOf(app, "/", { cookie: "user=alice" })).toMatch(/detail=credentials/);
+  });
 });

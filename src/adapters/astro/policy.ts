@@ -1,8 +1,8 @@
 // Turns what `Astro.cache.set` and the route rules ask for into the fields that the cache reads.
 
-import { isReusable } from "../../control/layers.js";
 import { formatCacheTags } from "../../headers/cache-tag.js";
-import { parseDirectives } from "../../headers/directives.js";
+import { parseDeltaSeconds, parseDirectives } from "../../headers/directives.js";
+import { takesLifetime } from "../route-lifetime.js";
 
 /** What `Astro.cache.set` and the route rules come to for one response. Times are seconds. */
 export interface AstroPolicy {
@@ -31,9 +31,6 @@ export function policyFields({ maxAge, swr, tags = [], lastModified, etag }: Ast
   return headers;
 }
 
-/** A rule covers whole routes, so it must not keep one visitor's failure, refusal or redirect to a login. */
-const takesLifetime = (status: number): boolean => isReusable(status) || status === 404 || status === 410;
-
 function take(headers: Headers, name: string): string | null {
   const value = headers.get(name);
   if (value !== null) headers.delete(name);
@@ -50,6 +47,6 @@ export function applyPolicy({ status, headers }: Response): void {
   // A targeted field overrides Cache-Control (RFC 9213 §2.2), so it must not hide what that says of sharing.
   const stated = new Map(parseDirectives(headers.get("cache-control")));
   if (stated.has("private") || stated.has("no-store")) return;
-  const isPublic = stated.get("public") === true || stated.has("s-maxage");
+  const isPublic = stated.get("public") === true || parseDeltaSeconds(stated.get("s-maxage")) !== undefined;
   headers.set(TARGETED, isPublic ? `public, ${lifetime}` : lifetime);
 }

@@ -82,9 +82,11 @@ function replaceCookies(response: Response, cookies: readonly string[]): Respons
   return result;
 }
 
-/** The response without the earlier cookies, if it sets no other. If it does, they stay as SvelteKit merged them. */
-export const withoutCookies = (response: Response, earlier: readonly string[]): Response =>
-  response.headers.getSetCookie().every((cookie) => earlier.includes(cookie)) ? replaceCookies(response, []) : response;
+/** The response with only the cookies that were set inside the cache, which `setCookie: "store"` may keep. */
+export function withoutCookies(response: Response, earlier: readonly string[]): Response {
+  const later = response.headers.getSetCookie().filter((cookie) => !earlier.includes(cookie));
+  return replaceCookies(response, later);
+}
 
 /** RFC 6265 §5.3: a cookie replaces one of the same name, domain and path. */
 const identityOf = (cookie: string): string =>

@@ -4,9 +4,9 @@ export interface RequestEventLike {
   readonly request: Request;
   /** Its URL, or for a data request that of the page. */
   readonly url: URL;
-  /** The request's own object, by which copies of an event are known to be one. */
+  /** What the hooks know of the request. */
   readonly locals: object;
-  /** The client's cookies, with those that have been set since. */
+  /** The client's cookies, with those that have been set since. All copies of an event have this one object. */
   readonly cookies: {
     get(name: string): string | undefined;
     getAll(options: { decode(value: string): string }): { name: string; value: string }[];

@@ -1,16 +1,32 @@
+import type { LateFacts } from "../../engine/index.js";
+import { takesLifetime } from "../route-lifetime.js";
 import type { RequestEventLike } from "./event.js";
 
 // A page's own data cannot look like these: devalue writes an object's values as indices, and escapes `<` in strings.
 const FAILED_IN_DATA = /\{"type":"error"|^\{"type":"chunk","id":\d+,"error":/m;
 const FAILED_IN_PAGE = /<script[^<>]*>\w+\.resolve\(\d+, \(\w*\) => \[,/;
+const TEMPORARY_REDIRECT_IN_DATA = /^\{"type":"redirect"(?!,"status":30[18])/;
 
 /**
- * Whether a `load` or a streamed promise failed. SvelteKit sends that with the lifetime that another `load` had set, and
- * often in a 200.
+ * Why a response must not be shared, if a `load` or a streamed promise failed, refused or redirected for this once.
+ * SvelteKit sends that with the lifetime that another `load` had set, and often in a 200.
  */
-export function hasFailed({ isDataRequest }: RequestEventLike, response: Response, body: Uint8Array): boolean {
-  if (response.status >= 500) return true;
-  if (isDataRequest) return FAILED_IN_DATA.test(new TextDecoder().decode(body));
-  const isStreamedPage = response.headers.has("x-sveltekit-page") && !response.headers.has("content-length");
-  return isStreamedPage && FAILED_IN_PAGE.test(new TextDecoder().decode(body));
+export function refusalOf(
+  event: RequestEventLike,
+  { status, headers }: Response,
+  body: Uint8Array,
+): LateFacts["refusal"] {
+  if (status >= 500) return "render-failed";
+  if (!takesLifetime(status)) return "status";
+  const isStreamedPage = headers.has("x-sveltekit-page") && !headers.has("content-length");
+  if (!event.isDataRequest && !isStreamedPage) return;
+  const text = new TextDecoder().decode(body);
+  if ((event.isDataRequest ? FAILED_IN_DATA : FAILED_IN_PAGE).test(text)) return "render-failed";
+  if (TEMPORARY_REDIRECT_IN_DATA.test(text)) return "status";
+}
+
+/** The status that a later hook answered with by `redirect()` or `error()`. They throw, but no `Error`. */
+export function answeredStatus(thrown: unknown): number | undefined {
+  const status = thrown instanceof Error ? undefined : (thrown as { status?: number } | undefined)?.status;
+  return typeof status === "number" && status >= 300 && status < 500 && status !== 304 ? status : undefined;
 }

@@ -3,10 +3,10 @@ import { parseCacheTags } from "../../headers/cache-tag.js";
 import { invalid } from "../../support/options.js";
 import type { RequestEventLike } from "./event.js";
 
-/** Each request's tags, by its `locals`: every hook and `load` gets its own copy of the event. */
-const tagsByLocals: WeakMap<object, Set<string>> = /* @__PURE__ */ new WeakMap();
+/** Each request's tags, by its `cookies`: every hook and `load` gets its own copy of the event, and may replace `locals`. */
+const tagsByCookies: WeakMap<object, Set<string>> = /* @__PURE__ */ new WeakMap();
 
-export const tagsOf = ({ locals }: RequestEventLike): string[] => [...(tagsByLocals.get(locals) ?? [])];
+export const tagsOf = ({ cookies }: RequestEventLike): string[] => [...(tagsByCookies.get(cookies) ?? [])];
 
 /**
  * Adds tags to the response, for `invalidateTags` to find it by. Those of its layouts, its page and the endpoints that
@@ -15,12 +15,12 @@ export const tagsOf = ({ locals }: RequestEventLike): string[] => [...(tagsByLoc
  * @param event The event of a hook, an endpoint or a server `load`.
  * @example cacheTags(event, `post:${event.params.id}`);
  */
-export function cacheTags(event: { readonly locals: object }, tags: string | readonly string[]): void {
-  const locals = event?.locals;
-  if (typeof locals !== "object" || !locals) invalid("event", "that of a hook, an endpoint or a server load", event);
-  const known = tagsByLocals.get(locals) ?? new Set();
+export function cacheTags(event: { readonly cookies: object }, tags: string | readonly string[]): void {
+  const cookies = event?.cookies;
+  if (typeof cookies !== "object" || !cookies) invalid("event", "that of a hook, an endpoint or a server load", event);
+  const known = tagsByCookies.get(cookies) ?? new Set();
   for (const tag of checkTags(tags)) known.add(tag);
-  tagsByLocals.set(locals, known);
+  tagsByCookies.set(cookies, known);
 }
 
 /** The event's `fetch`, by which the tags of the app's own responses become the event's. */

@@ -112,8 +112,10 @@ export async function conclude(attempt: Attempt, answer: Answer | Thrown): Promi
   const { response } = answer;
   if (!isReplaceable(response)) {
     if (!keyed.background) cache.events.result(keyed, "miss", miss.reason);
-    cache.fills.known.noteUncacheable(keyed, fillKey);
-    fill.end({ type: "uncacheable" });
+    // A framework withholds an answer to the client's own conditions, which says nothing of the URL.
+    const isWithheld = !response && keyed.origin.framework;
+    if (!isWithheld) cache.fills.known.noteUncacheable(keyed, fillKey);
+    fill.end({ type: isWithheld ? "narrower" : "uncacheable" });
     return answered(response);
   }
   const thrown = keyed.origin.errorBehind?.(response);
