@@ -105,7 +105,9 @@ export class Waiter {
     if (stale) return { response: stale };
     // The leader may have spent half the wait on another instance's lease, and that one may have stored its response since.
     if (this.#patience <= 0) return { listing: this.#cache.storage.lookUp(this.#keyed, miss.listing) };
-    // A stale response that was due and could not be sent has lost its body, or has been purged.
+    // A stale response that can stand in no longer still tells which fill to wait for, and may be validated.
+    if (this.#staleAfter(miss) === undefined) return this.#again(miss.listing);
+    // One that was due and could not be sent has lost its body.
     const left = miss.listing.candidates.filter((other) => other !== miss.found);
     return this.#again({ ...miss.listing, candidates: left });
   }

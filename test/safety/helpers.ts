@@ -2,19 +2,10 @@ import * as fc from "fast-check";
 import { memoryStore } from "fetch-http-cache";
 import { kvStore } from "fetch-http-cache/stores/kv";
 import { onWorkerd, setUp as setUpCache } from "../support/cache.ts";
+import { STORE_METHODS } from "./model/stores.ts";
 
 const workersModule = "cloudflare:workers";
 export const { env } = onWorkerd ? await import(/* @vite-ignore */ workersModule) : {};
-
-const STORE_METHODS = [
-  "listCandidates",
-  "getResponse",
-  "put",
-  "notifyResponseUsed",
-  "invalidateUrl",
-  "invalidateTags",
-  "clear",
-];
 
 /** One turn of the event loop, after the timers that are already due. */
 export const tick = () => new Promise((resolve) => setTimeout(resolve));

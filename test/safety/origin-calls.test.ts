@@ -240,6 +240,19 @@ test("a response that no longer varies replaces one that did, though that one co
   expect([(await get()).body, (await get()).body]).toEqual(["3", "3"]);
 });
 
+test("a waiter whose stale response runs out before staleTimeout goes on waiting for the same fill", async () => {
+  const fields = { "cache-control": "max-age=60, stale-if-error=1", vary: "Service" };
+  const gate = gated(counting(fields));
+  const { get, requests } = setUp(gate, { staleTimeout: "1ms" });
+  await gate.openUntil([get()]);
+  at(60);
+  const answers = [get(), get()];
+  at(62);
+  await ticks(5);
+  expect(await tally(await gate.openUntil(answers))).toEqual({ 2: 2 });
+  expect(requests).toHaveLength(2);
+});
+
 describe.for(stores)("cached POSTs on %s", ([, createStore]) => {
   const POLICIES = {
     feed: "public, max-age=60",

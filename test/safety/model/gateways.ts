@@ -18,11 +18,14 @@ function optionsOf(world, store, version) {
       const finished = () => world.unfinished--;
       work.then(finished, finished);
     },
-    onEvent({ type, reason, url }) {
+    onEvent({ type, reason, url, error }) {
       const name = `${type} ${reason}`;
       tally[name] = (tally[name] ?? 0) + 1;
       if (type === "not-stored") events.push({ reason, url, at: scheduler.note("event", name) });
-      if (type === "error" && reason.startsWith("store")) troubles.push(scheduler.note("event", name));
+      if (type !== "error" || !reason.startsWith("store")) return;
+      // A timeout takes effect as the clock moves, a little before it is reported.
+      if (error.message.includes("did not answer")) troubles.push(scheduler.moved);
+      troubles.push(scheduler.note("event", name));
     },
   };
   if (version) options.version = version;

@@ -54,6 +54,7 @@ export function takeOver(random) {
     /** Moves the clock, and says whether a timer fired. */
     advance(length) {
       scheduler.time += length;
+      if (length) scheduler.moved = scheduler.now();
       let fired = false;
       for (const timer of timers) {
         if (timer.due > scheduler.time) continue;

@@ -1,7 +1,7 @@
 import { memoryStore, tieredStore } from "fetch-http-cache";
 import { sharedBacking } from "./backing.ts";
 
-const METHODS = [
+export const STORE_METHODS = [
   "listCandidates",
   "getResponse",
   "put",
@@ -33,7 +33,7 @@ function perform({ random, scheduler, plan, troubles }, store, method, args) {
   }));
 }
 
-const wrap = (method) => Object.fromEntries(METHODS.map((name) => [name, (...args) => method(name, args)]));
+const wrap = (method) => Object.fromEntries(STORE_METHODS.map((name) => [name, (...args) => method(name, args)]));
 
 /** A purge that shows late still bears the time at which it was made, as a marker in KV does. */
 function asOf(time, run) {

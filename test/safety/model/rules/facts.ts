@@ -56,4 +56,5 @@ export const lullAfter = ({ scheduler }, moment) => moment && scheduler.lulls.fi
 export const overlaps = ({ began, ended }, from, to) => before(began, to) && !before(ended, from);
 
 /** Whether the store may have lost or hidden anything by this moment. */
-export const storeMayMiss = ({ plan, troubles }, moment) => plan.smallStore || before(troubles[0], moment);
+export const storeMayMiss = ({ plan, troubles }, moment) =>
+  plan.smallStore || troubles.some((trouble) => before(trouble, moment));
