@@ -12,17 +12,19 @@ async function filled({ entries = 1000, tags = 10, headerSize = 200 }) {
     "cache-tag": Array.from({ length: tags }, (_, i) => `tag:${i}`).join(),
     "x-padding": "x".repeat(headerSize),
   });
-  const cache = createHttpCache({ store: memoryStore({ maxBytes: 2 ** 31 }), compress: false });
+  const options = { store: memoryStore({ maxBytes: 2 ** 31 }), compress: false };
+  const cache = createHttpCache(options);
   const handler = withHttpCache(origin, cache);
   for (let i = 0; i < entries; i++) await (await handler(new Request(`http://localhost/${i}`))).arrayBuffer();
+  /** Hits on `count` URLs from all over the store, in a shuffled order. */
   const hits = (count) => {
     const random = seeded(1);
-    const requests = Array.from(
-      { length: count },
-      () => new Request(`http://localhost/${Math.floor(random() * entries)}`),
-    );
+    const requests = Array.from({ length: count }, (_, i) => [random(), (i * entries) / count])
+      .sort((a, b) => a[0] - b[0])
+      .map(([, id]) => new Request(`http://localhost/${id}`));
     let turn = 0;
-    return stepOf({ handler, origin }, () => requests[turn++ % count], { size: KIB });
+    // A cache of its own on the store, or one subject would push out the hits that another had prepared.
+    return stepOf({ handler: withHttpCache(origin, options), origin }, () => requests[turn++ % count], { size: KIB });
   };
   return { cache, hits };
 }
