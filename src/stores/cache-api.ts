@@ -18,6 +18,17 @@ import { afterPurges, isKept, mark, purgesBy } from "./shared/markers.js";
 import { nameOf } from "./shared/names.js";
 import { checkPrefix } from "./shared/options.js";
 
+// What the cache holds, under <origin>/~<prefix>/. Each value is a record, and users' data is in this layout.
+//
+//   bundle/<key name>   a `Bundle`: { key, epoch, variants }, and the bodies end to end
+//   log                 { epoch, revision, markers: [[name, marker], …] }, with names cut to 16 characters
+//   epoch               the current epoch, a UUID
+//   lease/<revision>    null
+//   claim/<revision>    a UUID, only where `delete()` is always true
+//
+// An entry counts only while the log, the epoch and its bundle agree. If either of the first two is evicted, only
+// another instance's fill in flight at that moment can outlive its purge.
+
 export type { CacheLike };
 
 /** Options of {@link cacheApiStore}. */

@@ -4,6 +4,16 @@ import { decodeRecord, encodeRecord, NO_BODY, unreadable } from "../shared/recor
 import type { Chunked, chunksIn } from "./chunks.js";
 import { decodeValue, MAX_VALUE_SIZE } from "./database.js";
 
+// What Deno KV holds. Users' data is in this layout.
+//
+//   [prefix, "entry", key name, id name]   a head: a record of { key, marked } and the body
+//   [prefix, "chunk", UUID, index]         64 KiB of a record that outgrew a value
+//   [prefix, "marker", name]               a record of a `Marker`, changed by compare-and-swap
+//   [prefix, "lease", digest]              a record of { token, until }
+//
+// The head of a chunked entry is { key, marked, chunks: { id, count, until } }. After a 304 a new head may point at the
+// same chunks, so where a head has `marked`, that counts and the one in the chunks does not.
+
 /** The one value that makes an entry exist. What does not fit in it is in chunks, which are written before it. */
 export interface Head {
   /** The name of its key. */

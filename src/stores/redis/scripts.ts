@@ -2,7 +2,21 @@ import { LOGGED_PURGES, MAX_CLOCK_SKEW } from "../shared/late-fills.js";
 import { EVERYTHING } from "../shared/names.js";
 import { HEADER_SIZE } from "../shared/record.js";
 
-// docs/stored-format.md gives the layout. Users' data is in it: any change needs new key names.
+// What Redis holds, after the prefix. The braces are hash tags. Users' data is in this layout, which
+// test/stores/golden/redis.json pins: any change needs new key names.
+//
+//   {<key name>}            hash, by id name: "<expires> <expires + grace> <base64>", the last a record of
+//                           { entry, variant, token, markers }
+//   {<key name>}<id name>   a record of a random token, and the body; after a 304 the new head has the old token
+//   {markers}<name>         a random token, and after a soft purge also " <time> <random>"
+//   {markers}log            sorted set: the purge log of late-fills.ts
+//   {markers}soft           hash: the log's notes, "<stamp of the soft purge> <stamp of the last hard one>"
+//   lease:<digest>          the holder's token
+//   purges                  channel: { version: 1, urlKey, tags, soft }, with neither urlKey nor tags for `clear()`
+//
+// A put makes the markers that are missing, extends their expiry to its own, and copies them into its head. A hard
+// purge deletes a marker. If the log is evicted, only another instance's fill in flight can outlive its purge.
+//
 // A full server judges a script by its first write. So a put must begin by adding, and a purge by deleting.
 
 /** The length of a marker's token. What follows it tells of the last soft purge. */

@@ -5,6 +5,7 @@ import { EVERYTHING, nameOf, tagNames } from "./names.js";
 /**
  * What is known of the purges of one URL key or tag: the stamps of the last hard and soft ones, and the time of the
  * soft one. Zero means none. These stores cannot find entries by tag, so they check an entry's markers as they read it.
+ * A marker holds only the last soft purge, so another one starts an entry's stale periods again.
  */
 export type Marker = readonly [hard: number, soft: number, time: number];
 export type Markers = ReadonlyMap<string, Marker>;

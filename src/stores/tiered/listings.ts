@@ -1,5 +1,8 @@
 import type { Store, StoredEntry } from "../contract.js";
 
+// Entries of the far tier gain `urlHash`: the FNV-1a of the URL key in base 36, which is the near tier's URL key.
+// The near tier keeps a key's listing under "\0listing <key>", and serves only what a listing names.
+
 /**
  * All the entries that the far tier had under a key, itself kept as an entry in the near tier. It is what the near
  * tier answers from, so a variant whose body is only in the far tier is still listed. It expires with `nearTtl`.

@@ -21,6 +21,14 @@ import { knowledgeOf, WRITE_LAG } from "./knowledge.js";
 import { isRateLimit, retrying } from "./rate-limit.js";
 import { rememberedMarkers } from "./remembered-markers.js";
 
+// What KV holds, after the prefix. `keyValueStore` has "-" for ":", and its text is UTF-8. Users' data is in this
+// layout, which test/stores/key-value/golden.json pins.
+//
+//   bundle:<key name>          a `Bundle`: a record of { key, revision, variants }, and the bodies end to end
+//   hard:<name>, soft:<name>   a `Marker` of a URL key, a tag or "all", as the text [1, hard, soft, time]
+//
+// Two instances that fill different variants of a key at once may lose one, which costs a miss.
+
 const FILL_ATTEMPTS = 2;
 /** About what the objects of a remembered bundle take, beyond its bytes. */
 const OVERHEAD = 2048;

@@ -11,8 +11,18 @@ export interface Connection {
   dispensable<T>(work: () => T): T;
 }
 
-// docs/stored-format.md gives the layout. Users' data is in it: any change needs new table names.
-// "@" stands for the prefix.
+// Users' data is in this layout, which test/stores/golden/sqlite.sql pins: any change needs new table names.
+//
+//   entries       an entry's key and id names, its record, its times and the bytes that it is charged
+//   chunks        1 MiB of the record of an entry's body; they stay when a 304 updates the entry in place
+//   labels        the name of an entry's URL key, or of one of its tags
+//   purges        the purge log of late-fills.ts: a name, and the stamp of its last purge
+//   soft_purges   the log's notes
+//   usage         the bytes charged to all entries
+//   leases        a lease's name, its holder's token and its end
+//
+// "@" stands for the prefix. A Durable Object's tables have none: the object is named <prefix>/<shard>/<shards>, and a
+// key's shard is the 32-bit FNV-1a of its name, modulo the number of shards.
 const SCHEMA = [
   // AUTOINCREMENT never reuses an id, so an id names one body for good.
   `TABLE IF NOT EXISTS "@entries" (
