@@ -14,10 +14,12 @@ export function separateCookies(copy: RoutedRequest): void {
   copy.cookies = new CookieMap(copy.headers.get("cookie") ?? "");
 }
 
+const ASTRO_COOKIES = /* @__PURE__ */ Symbol.for("astro.cookies");
+
 /** The cookies that have been set with `Astro.cookies` so far. */
 export function astroCookies(response: Response): string[] {
-  const cookies: { headers?(): Iterable<string> } | undefined = Reflect.get(response, Symbol.for("astro.cookies"));
-  return [...(cookies?.headers?.() ?? [])];
+  const cookies: { headers?(): Iterable<string> } | undefined = Reflect.get(response, ASTRO_COOKIES);
+  return cookies?.headers ? [...cookies.headers()] : [];
 }
 
 /**
@@ -28,8 +30,9 @@ export function astroCookies(response: Response): string[] {
  */
 export function watchCookies({ cookies }: RoutedRequest, served: RoutedRequest): (response: Response) => string[] {
   const before = cookies?.toSetCookieHeaders?.();
+  if (!before) return astroCookies;
   return (response) => {
-    const set = (before && cookies?.toSetCookieHeaders?.().filter((cookie) => !before.includes(cookie))) ?? [];
+    const set = cookies?.toSetCookieHeaders?.().filter((cookie) => !before.includes(cookie)) ?? [];
     if (!set.length || cookies === served.cookies) return set.concat(astroCookies(response));
     for (const cookie of set) response.headers.append("set-cookie", cookie);
     return astroCookies(response);

@@ -3,10 +3,12 @@ import { parseCacheTags, parseSurrogateKeys } from "../../headers/cache-tag.js";
 import { listFields } from "../../headers/fields.js";
 import { formatRecentDate } from "../../headers/http-date.js";
 import { type ContentRange, parseContentRange, parseRange } from "../../headers/range.js";
+import type { ResponseDirectives } from "../../policy/response-directives.js";
 import { type Field, storedFields, without } from "../../policy/stored-fields.js";
 import { type Bytes, ENTRY_VERSION, type StoredEntry } from "../../stores/contract.js";
 import type { NotStoredReason } from "../events.js";
 import { type KeyedRequest, urlKeyOf } from "../keyed-request.js";
+import type { Settings } from "../options/settings.js";
 import { hiddenTagFields } from "../response/labels.js";
 import { PLAIN_ID } from "../storage/listing.js";
 import { isMark, marksOf, pathMark } from "../storage/purge-marks.js";
@@ -32,20 +34,35 @@ export interface Draft {
   readonly displaced?: StoredEntry | undefined;
 }
 
+const distinct = (names: string[]): string[] => (names.length > 1 ? [...new Set(names)] : names);
+
 /** RFC 9875 §2.1: a group belongs to its origin. */
 export const groupTag = (keyed: KeyedRequest, group: string): string => `${new URL(urlKeyOf(keyed)).origin} ${group}`;
 
 function tagsOf({ cache: { settings }, keyed }: Attempt, headers: Headers, known: readonly string[]): string[] {
-  const groups = parseCacheGroups(headers.get("cache-groups"));
-  const tags = known
-    .filter((tag) => !isMark(tag))
-    .concat(
-      parseCacheTags(headers.get("cache-tag")),
-      parseSurrogateKeys(settings.tagHeader ? headers.get(settings.tagHeader) : null),
-      groups,
-      groups.map((group) => groupTag(keyed, group)),
-    );
-  return tags.length > 1 ? [...new Set(tags)] : tags;
+  const tags = known.filter((tag) => !isMark(tag));
+  for (const tag of parseCacheTags(headers.get("cache-tag"))) tags.push(tag);
+  if (settings.tagHeader) for (const tag of parseSurrogateKeys(headers.get(settings.tagHeader))) tags.push(tag);
+  for (const group of parseCacheGroups(headers.get("cache-groups"))) tags.push(group, groupTag(keyed, group));
+  return distinct(tags);
+}
+
+/** The marks by which a purge of a path, or of another spelling of its URL, finds the entry. */
+function marksFor({ cache: { settings }, keyed }: Attempt): string[] {
+  const marks = marksOf(urlKeyOf(keyed), settings.paths);
+  for (const path of keyed.origin.framework?.pathsOf(keyed.args) ?? []) marks.push(pathMark(path, false));
+  return distinct(marks);
+}
+
+/** The fields as they are stored: without those that are withheld, and with the cookies only where those may be kept. */
+function fieldsToStore(
+  { setCookie }: Settings,
+  fields: Field[],
+  cookies: readonly string[],
+  { withheld }: ResponseDirectives,
+) {
+  if (setCookie !== "store") return storedFields(fields, [...withheld, "set-cookie"]);
+  return storedFields([...fields, ...cookies.map((cookie): Field => ["set-cookie", cookie])], withheld);
 }
 
 /** What a 206 holds, where that is one range of bytes that cannot have been decoded on the way. */
@@ -99,22 +116,18 @@ export function draft(
   const fields = without(listFields(headers), ...hiddenTagFields(settings));
   // RFC 9110 §6.6.1.
   if (!headers.has("date")) fields.push(["date", formatRecentDate(freshness.received)]);
-  const cookieFields = cookies.map((cookie): Field => ["set-cookie", cookie]);
-  const withheld = directives.withheld.concat(settings.setCookie === "store" ? [] : "set-cookie");
   const tags = tagsOf(attempt, headers, updated?.tags ?? []);
-  const otherPaths = keyed.origin.framework?.pathsOf(keyed.args) ?? [];
-  const marks = [...marksOf(urlKeyOf(keyed), settings.paths), ...otherPaths.map((path) => pathMark(path, false))];
   const language = vary.includes("accept-language") && headers.get("content-language");
 
   const entry: StoredEntry = {
     version: ENTRY_VERSION,
     id: PLAIN_ID,
     size: 0,
-    tags: [...tags, ...new Set(marks)],
+    tags: tags.concat(marksFor(attempt)),
     stamp: fill.stamp,
     status,
     statusText,
-    headers: storedFields(fields.concat(cookieFields), withheld),
+    headers: fieldsToStore(settings, fields, cookies, directives),
     vary: [],
     created: freshness.created,
     received: freshness.received,
