@@ -136,7 +136,8 @@ export interface Store<Ref = unknown> {
   readonly consistent?: boolean;
   /**
    * Every entry under the key that is neither purged nor past its grace, in any order. Where the candidates are
-   * `remembered` and none is a fresh match, the cache asks again with `reload`. Other stores ignore that.
+   * `remembered` and none is a fresh match, the cache asks again with `reload`. Other stores may ignore that.
+   * `inspect` asks with it too, so such a lookup should count as no use.
    */
   listCandidates(key: string, reload?: boolean): Awaitable<readonly Candidate<Ref>[]>;
   /** The body that was stored with this very entry, or `undefined` if it is gone. The caller does not change it. */

@@ -70,6 +70,15 @@ describe("bounds", () => {
     expect(await held()).toEqual([1, 0, 0, 1, 1]);
   });
 
+  test("a lookup with `reload`, as for inspect(), counts as no use", async () => {
+    const { store, value } = open();
+    await put(store, "a", "body");
+    const used = value("SELECT used FROM entries");
+    vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 100_000 });
+    expect(await bodies(store, "a", true)).toEqual(["body"]);
+    expect(value("SELECT used FROM entries")).toBe(used);
+  });
+
   test("declines an entry larger than maxBytes, and drops only the one that it outdates", async () => {
     const { store } = open({ maxBytes });
     await put(store, "a", "old");

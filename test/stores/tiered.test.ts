@@ -412,3 +412,40 @@ describe("tieredStore", () => {
     expect(() => tieredStore([near, remote()], { ttl: 1 })).toThrow(/nearTtl/);
   });
 });
+
+describe("a lookup past the near tier", () => {
+  const PAGE = "https://example.com/";
+  const render = ({ headers }) =>
+    new Response(headers.get("x-team"), { headers: { "cache-control": "max-age=60", vary: "X-Team" } });
+
+  function instance(...farther) {
+    const cache = createHttpCache({ store: tieredStore([memoryStore(), ...farther]) });
+    const app = withHttpCache(render, cache);
+    async function visit(team) {
+      const work = [];
+      const context = { waitUntil: (promise) => work.push(promise) };
+      await (await app(new Request(PAGE, { headers: { "x-team": team } }), context)).text();
+      while (work.length) await work.pop();
+    }
+    return { cache, visit };
+  }
+
+  test("for inspect() leaves every nearer tier as it was", async () => {
+    const [middle, far] = [memoryStore(), remote()];
+    await instance(far).visit("red");
+    const { cache } = instance(middle, far);
+    expect(await cache.inspect(PAGE)).toHaveLength(1);
+    expect([cache.stats().store.entries, middle.memoryUsage().entries]).toEqual([0, 0]);
+  });
+
+  test("for another instance's variant is made once", async () => {
+    const far = remote();
+    const [here, there] = [instance(far), instance(far)];
+    await here.visit("red");
+    await there.visit("blue");
+    await here.visit("blue");
+    far.calls.length = 0;
+    await here.visit("blue");
+    expect([far.calls, here.cache.stats().hits]).toEqual([[], 2]);
+  });
+});

@@ -18,6 +18,8 @@ interface Lookup {
   count: number;
   /** Which tier answered. */
   source: "near" | "far";
+  /** Its listing, where the near tier is to get that only once a candidate is used. */
+  withheld?: Listing | undefined;
 }
 
 interface Ref extends Lookup {
@@ -45,6 +47,7 @@ const SPARE_COPIES = 32;
 const MAX_SLACK_BYTES = 4096;
 
 const hashUrl = (urlKey: string) => hash32(urlKey).toString(36);
+const withoutUrlHash = ({ urlHash: _, ...bare }: FarEntry): StoredEntry => bare;
 
 /** Two tiers. The far one is the truth; the near one holds listings, and the bodies that were asked for. */
 export function pair(near: Store, far: Store, nearTtl: number, isOutermost: boolean): Store<Ref> {
@@ -63,20 +66,25 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
   const isOutdated = ({ key, url, stamp, entry }: Ref) =>
     isPurged(stamp, url, entry) || puts.changedSince(stamp, [key]);
 
+  async function keepListing(key: string, listing: Listing): Promise<void> {
+    if (isCurrent(listing) && !puts.changedSince(listing.stamp, [key])) await putListing(near, key, listing);
+  }
+
   async function askFar(key: string, reload?: boolean): Promise<FarAnswer> {
     const stamp = fillStamp();
     const until = Date.now() + nearTtl;
     const found = await health.read(() => far.listCandidates(key, reload));
     const url = found.map(({ entry }) => (entry as FarEntry).urlHash).find(Boolean) ?? ANY_URL;
-    const lookup: Lookup = { key, url, stamp, count: found.length, source: "far" };
-    const candidates = found.map(({ entry: stored, ref: inner, remembered }) => {
-      const { urlHash: _, ...bare } = stored as FarEntry;
-      const entry = isOutermost ? bare : stored;
+    const entries = found.map(({ entry }) => (isOutermost ? withoutUrlHash(entry) : entry));
+    const listing = makeListing(entries, url, stamp, until);
+    // A reload may be only a look, as for `inspect`, which is to change nothing.
+    const withheld = reload ? listing : undefined;
+    const lookup: Lookup = { key, url, stamp, count: found.length, source: "far", withheld };
+    const candidates = found.map(({ ref: inner, remembered }, index) => {
+      const entry = entries[index] as StoredEntry;
       return { entry, ref: { ...lookup, entry, inner }, remembered };
     });
-    const entries = candidates.map(({ entry }) => entry);
-    const listing = makeListing(entries, url, stamp, until);
-    if (listing && isCurrent(listing) && !puts.changedSince(stamp, [key])) await putListing(near, key, listing);
+    if (listing && !withheld) await keepListing(key, listing);
     return { candidates, stamp, until };
   }
 
@@ -179,7 +187,10 @@ export function pair(near: Store, far: Store, nearTtl: number, isOutermost: bool
         );
       }),
 
-    notifyResponseUsed: ({ source, inner }) => (source === "near" ? near : far).notifyResponseUsed(inner),
+    notifyResponseUsed({ key, source, inner, withheld }) {
+      const notify = () => (source === "near" ? near : far).notifyResponseUsed(inner);
+      return withheld ? keepListing(key, withheld).then(notify) : notify();
+    },
 
     async put(key, entry, body, options) {
       const urlHash = hashUrl(options.urlKey);

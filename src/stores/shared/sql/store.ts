@@ -63,11 +63,12 @@ export function sqlStore(call: CallShard, { shards, maxBytes, leases }: SqlSetti
     consistent: true,
     ...(leases && { lease }),
 
-    async listCandidates(key) {
+    async listCandidates(key, reload = false) {
       const name = await nameOf("key", key);
       const shard = shardOf(name);
       const candidates: Candidate<Ref>[] = [];
-      for (const { id, record, invalidated, body } of await call(shard, "list", name, Date.now())) {
+      // A reload follows another lookup, or is for `inspect`, so it is no use of its own.
+      for (const { id, record, invalidated, body } of await call(shard, "list", name, Date.now(), reload)) {
         try {
           const entry = decodeRecord(record).value as StoredEntry;
           if (invalidated !== null) entry.invalidated ??= invalidated;

@@ -35,7 +35,8 @@ export interface RenewedRow extends Omit<NewRow, "content"> {
 
 /** The work done beside the database. It takes and gives plain data, and the time is the caller's. */
 export interface Tables extends Leases {
-  list(key: string, now: number): ListedRow[];
+  /** It records a use of the entries, unless it is only a look. */
+  list(key: string, now: number, isLook: boolean): ListedRow[];
   body(id: number): Uint8Array | undefined;
   put(row: NewRow, now: number, maxVariants: number, maxBytes: number): boolean;
   /** As `put`, or `null` where the entry with that id is gone, or there is no room without eviction. */
@@ -169,13 +170,13 @@ export function openTables(connection: Connection, prefix: string): Tables {
 
   return {
     ...leasesIn(connection, query),
-    list(key, now) {
+    list(key, now, isLook) {
       const rows = query<ListedRow & { used: number; bytes: number }>(
         `SELECT id, record, invalidated, used, bytes FROM "@entries" WHERE key = ? AND until > ?`,
         key,
         now,
       );
-      if (rows.some(({ used }) => used <= now - USE_INTERVAL)) {
+      if (!isLook && rows.some(({ used }) => used <= now - USE_INTERVAL)) {
         try {
           connection.dispensable(() => query(`UPDATE "@entries" SET used = ? WHERE key = ?`, now, key));
         } catch {
