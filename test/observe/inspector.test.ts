@@ -185,3 +185,9 @@ describe("the forms", () => {
     expect((await post("look-up", { url: "/", bucket: "ann" })).body).toMatch("1 response is stored");
   });
 });
+
+test.for(["c2VjcmV0", "c2VjcmV0MQ==", "c2VjcmV0MTI="])("the bare token %s in a query is not shown", async (token) => {
+  const { send, activity } = inspected();
+  await send(`/reset?${token}&page=2`);
+  expect(await activity()).toMatch("/reset?…&#38;page=…");
+});

@@ -21,7 +21,8 @@ export const NOT_A_HIT: Record<
   offline: "The network was down, and a stored response stood in. There is nothing to change.",
   method: "The method is not in `methods`. For a write there is nothing to change.",
   bypass: "Your `bypass` function said so, or failed. Narrow it if it takes too much.",
-  rewritten: "query or normalize changed it, and the framework would render it as it came.",
+  rewritten:
+    "`query` or `normalize` changed it, and the framework would render it as it came. An unchanged request stores the page.",
   "query-redirect": "The handler redirects the URL that `query` makes. Make the two agree.",
   "request-no-store": "The request said `no-store`. `requestDirectives: false` ignores that.",
   precondition: "The request had a precondition that only the handler can judge. There is nothing to change.",
@@ -48,7 +49,7 @@ export const NOT_STORED: Record<ReasonOf<"not-stored">, string> = {
   "headers-too-large": "Its fields and tags are too large. Send fewer or shorter ones.",
   "too-many-tags": "It has too many tags. Use a broader one.",
   "too-many-variants": "The URL has `maxVariants` variants already. `normalize` the field that it varies on.",
-  "render-failed": "A load function or a streamed promise failed.",
+  "render-failed": "A `load` function or a streamed promise failed. Look for its error in the framework's log.",
   "body-failed": "Its body ended in an error. Look at what produces the stream.",
   "length-mismatch": "Its body does not fit its `Content-Length`. Delete that field when you change a body.",
   "unknown-coding": "It is labelled `br`, which cannot be checked here. Give it a text type, or use gzip.",

@@ -14,11 +14,11 @@ const MAY_QUOTE_REQUEST: readonly CacheEvent["reason"][] = ["bucket", "normalize
 export const shortened = (text: string): string =>
   detached(text.length > MAX_LENGTH ? text.slice(0, MAX_LENGTH) + OMITTED : text);
 
-/** A parameter with no `=` may be a token, so it counts as a value. */
+/** A parameter with no `=`, or with only Base64's padding, may be a token, so it counts as a value. */
 const withoutValues = (query: string): string =>
   query
     .split("&")
-    .map((parameter) => parameter.slice(0, parameter.indexOf("=") + 1) + OMITTED)
+    .map((parameter) => (/^[^=]*=(?=[^=])/.exec(parameter)?.[0] ?? "") + OMITTED)
     .join("&");
 
 /** Leaves out passwords in URLs too. `query` finds the queries in the text. */
