@@ -7,6 +7,7 @@ import {
   type HttpCache,
   type HttpCacheOptions,
   isHttpCache,
+  type LateFacts,
 } from "../engine/index.js";
 import { astroCookies } from "../host/cookies.js";
 import { isOrdinary } from "../host/response.js";
@@ -74,9 +75,14 @@ class Render {
     return isForClient ? undefined : response;
   }
 
-  /** Whether a component set a cookie while the page streamed. */
-  get hasLateCookie(): boolean {
-    return !!this.#response && astroCookies(this.#response).length > this.#cookieCount;
+  /** Why the response must not be stored, now that its body has ended. */
+  get refusal(): LateFacts["refusal"] {
+    const response = this.#response;
+    if (!response) return undefined;
+    // A component set a cookie while the page streamed.
+    if (astroCookies(response).length > this.#cookieCount) return "set-cookie";
+    // Astro puts its error page in a page's empty 404 or 500, and not in an endpoint's. A hit would not tell it which.
+    return (response.status === 404 || response.status === 500) && !response.body ? "status" : undefined;
   }
 }
 
@@ -86,7 +92,7 @@ const handler = ((request: Request, ...[, render]: Args) => render.answer(reques
 
 const framework: Framework = {
   pathsOf: ([{ url }]: Args) => pagePaths(url),
-  afterBody: ([, render]: Args) => ({ refusal: render.hasLateCookie ? "set-cookie" : undefined }),
+  afterBody: ([, render]: Args) => ({ refusal: render.refusal }),
 };
 
 /**

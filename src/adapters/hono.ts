@@ -61,6 +61,8 @@ export function httpCache(
   if (fetch !== undefined) checkHandler(fetch, "fetch");
 
   const handler: Handler<[Context, Turn], Request, Response | undefined> = (request, c, { next }) => {
+    // The cache only counts an upgrade, whose response must stay the very one that the route gave.
+    if (isUpgrade(c.req.raw)) return next().then(() => undefined);
     reset(c);
     return runToStore(request, c, next);
   };
@@ -78,9 +80,9 @@ export function httpCache(
   return async (c, next) => {
     const replayed = replayOf(c);
     if (replayed) return receiveReplay(replayed, handler, c, next);
-    if (isUpgrade(c.req.raw)) return next();
-    const earlier = pendingFields(c);
     const turn: Turn = { next, waitUntil: (promise) => c.executionCtx.waitUntil(promise) };
+    if (isUpgrade(c.req.raw)) return cached(c.req.raw, c, turn);
+    const earlier = pendingFields(c);
     let response: Response | undefined;
     try {
       response = await cached(c.req.raw, c, turn);

@@ -219,3 +219,29 @@ describe("Astro", () => {
     expect(await statusOf(app, "/", { cookie: "user=alice" })).toMatch(/detail=credentials/);
   });
 });
+
+test.for([
+  [null, /^fwd=/],
+  ["Not found", /^hit/],
+])("Astro stores a 404 only if it has a body: %j", async ([body, expected]) => {
+  const app = astro({}, () => new Response(body, { status: 404, headers: SHARED }));
+  await visit(app);
+  expect(await statusOf(app)).toMatch(expected);
+});
+
+test.for([
+  [404, /^fwd=uri-miss/],
+  [429, /^fwd=stale/],
+  [500, /^fwd=stale/],
+])("SvelteKit's stale data outlasts a load's %i only if that is a failure", async ([status, expected]) => {
+  const cache = createHttpCache({ staleIfError: 60 });
+  const handle = httpCache(cache);
+  let node = null;
+  const render = () => Response.json({ type: "data", nodes: [null, node] }, { headers: SHARED });
+  const app = (request) => resolveIn(handle, request, render, { isDataRequest: true });
+  await visit(app);
+  await cache.invalidateUrl(ORIGIN, { soft: true });
+  node = { type: "error", error: { message: "No post", status } };
+  await visit(app);
+  expect(await statusOf(app)).toMatch(expected);
+});

@@ -459,14 +459,14 @@ describe("a QUERY whose body earlier middleware has read", () => {
   };
 
   test.each([
-    ["validator", validator("json", (value) => value)],
-    ["text()", reading("text")],
-    ["arrayBuffer()", reading("arrayBuffer")],
-  ])("with %s is cached by the body that Hono kept", async (_, middleware) => {
+    ["validator", validator("json", (value) => value), (req) => req.json()],
+    ["text()", reading("text"), async (req) => JSON.parse(await req.text())],
+    ["arrayBuffer()", reading("arrayBuffer"), async (req) => new Response(await req.arrayBuffer()).json()],
+  ])("with %s is cached by the body that Hono kept", async (_, middleware, parse) => {
     const app = new Hono();
     let calls = 0;
     app.use(middleware, httpCache({ fetch: app.fetch }));
-    app.on("QUERY", "/", async (c) => c.text(`${(await c.req.json()).q} ${++calls}`, 200, REFRESHED));
+    app.on("QUERY", "/", async (c) => c.text(`${(await parse(c.req)).q} ${++calls}`, 200, REFRESHED));
     const query = async (q) => (await send(app, "/", JSON_TYPE, { method: "QUERY", body: JSON.stringify({ q }) })).body;
     expect([await query("a"), await query("b"), await query("a")]).toEqual(["a 1", "b 2", "a 1"]);
     advance(61);
@@ -527,4 +527,12 @@ test("cacheControl outside httpCache starts the clock again, but not for a stale
   expect(await send(app)).not.toHaveProperty("age");
   advance(60);
   expect(await send(app)).toMatchObject({ body: "1", age: "63" });
+});
+
+test("a WebSocket upgrade has a result, and its route finds the context as it was", async () => {
+  const cache = createHttpCache();
+  const app = new Hono().use(beforeNext((c) => c.header("x-outer", "1"))).use(httpCache(cache));
+  const answer = await send(app.get("/", counting()), "/", { upgrade: "websocket" });
+  expect([answer.body, answer["x-outer"], answer["cache-status"]]).toEqual(["1", "1", undefined]);
+  expect(cache.stats()).toMatchObject({ requests: 1, reasons: { websocket: 1 } });
 });

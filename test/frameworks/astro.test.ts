@@ -78,7 +78,32 @@ describe.each(["node", "workerd"])("Astro on %s", (target) => {
       expect(await visit("/ruled/throws")).toMatchObject({ status: 500, page: "failed" });
       expect(await visit("/no/such/page")).toMatchObject({ status: 404, page: "not-found" });
     }
-    expect(await warm("/gone")).toMatchObject({ status: 404, page: "not-found" });
+  });
+
+  test("an endpoint's empty 404 stays empty", async () => {
+    for (let visits = 0; visits < 2; visits++) {
+      expect(await visit("/ruled/empty")).toMatchObject({ status: 404, text: "" });
+    }
+  });
+
+  test("a refresh that finds a post deleted ends its stale page", async () => {
+    await warm("/posts/deleted");
+    await control({ id: "deleted", title: "Deleted", tag: "post:deleted", soft: true });
+    await expect.poll(() => visit("/posts/deleted")).toMatchObject({ status: 404, page: "not-found" });
+  });
+
+  test("a client that leaves cuts no one else's page short", async () => {
+    const client = new AbortController();
+    await send("/abortable/left", {}, { signal: client.signal });
+    client.abort();
+    // A round trip, so that the server has seen the connection close.
+    await control({});
+    await control({ gate: "left" });
+    for (const user of [ALICE, BOB]) expect(await visit("/abortable/left", user)).toMatchObject({ end: "yes" });
+  });
+
+  test("a prerendered page under a rule is built and served", async () => {
+    expect(await visit("/ruled/built/")).toMatchObject({ status: 200, page: "built" });
   });
 
   describe("withHttpCache as middleware", () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { navigatesToNewData, servesAsWithoutTheCache } from "./support/cases.js";
-import { clientOf } from "./support/client.js";
+import { ALICE, BOB, clientOf } from "./support/client.js";
 import { builtSite, tool } from "./support/site.js";
 
 /** A page's URL, and two that the client's router asks for its data by. */
@@ -27,17 +27,20 @@ describe.each(["node", "workerd"])("SvelteKit on %s", (target) => {
     expect((await visit("/plain", { "if-none-match": '"other"' })).address).toMatch(/127\.0\.0\.1$/);
   });
 
-  test.for([{ tag: "posts" }, { tag: "post:tags" }, { tag: "author:tags" }, { path: "/posts/tags" }])(
-    "a purge of %j reaches a page and its data",
-    async (purge) => {
-      // The subrequest's own URL is stored too, and must not hide its tag from the page.
-      await warm("/api/authors/tags");
-      const [page, , data] = urlsOf("/posts/tags");
-      for (const url of [page, data]) await warm(url);
-      await control(purge);
-      for (const url of [page, data]) expect(await visit(url)).toMatchObject({ status: 200, isHit: false });
-    },
-  );
+  test.for([
+    { tag: "posts" },
+    { tag: "post:tags" },
+    { tag: "author:tags" },
+    { tag: "author:posted-tags" },
+    { path: "/posts/tags" },
+  ])("a purge of %j reaches a page and its data", async (purge) => {
+    // The subrequest's own URL is stored too, and must not hide its tag from the page.
+    await warm("/api/authors/tags");
+    const [page, , data] = urlsOf("/posts/tags");
+    for (const url of [page, data]) await warm(url);
+    await control(purge);
+    for (const url of [page, data]) expect(await visit(url)).toMatchObject({ status: 200, isHit: false });
+  });
 
   test("a subrequest's tag counts when it comes while the page streams", async () => {
     const streaming = await send("/streamed/late");
@@ -76,6 +79,33 @@ describe.each(["node", "workerd"])("SvelteKit on %s", (target) => {
   test("data that only looks like a failure is stored", async () => {
     for (const url of ["/failing/nothing", "/failing/nothing/__data.json"])
       expect((await warm(url)).text).toContain("resolve(1");
+  });
+
+  test.for(["redirected", "refused"])("a layout's lifetime does not share that one user was %s", async (kind) => {
+    for (const url of [`/guarded/${kind}`, `/guarded/${kind}/__data.json`]) {
+      await visit(url, ALICE);
+      const { text, headers, isHit } = await visit(url, BOB);
+      expect([isHit, `${headers.get("location")} ${text}`], url).toEqual([false, expect.stringContaining("bob")]);
+    }
+  });
+
+  test.for([303, 403])("no stale page stands in for a later hook's thrown %i", async (status) => {
+    const path = `/posts/thrown-${status}`;
+    await warm(path);
+    await control({ tag: `post:thrown-${status}`, soft: true });
+    await expect.poll(() => visit(path, { "x-throw": status })).toMatchObject({ status });
+    expect(await visit(path)).toMatchObject({ status: 200 });
+  });
+
+  test("a refresh that finds a post deleted ends its stale page and data", async () => {
+    const [page, , data] = urlsOf("/posts/deleted");
+    for (const url of [page, data]) await warm(url);
+    await control({ id: "deleted", title: "Deleted", tag: "post:deleted", soft: true });
+    for (const url of [page, data]) await expect.poll(async () => (await visit(url)).title).toBeUndefined();
+  });
+
+  test("a prerendered page is built and served", async () => {
+    expect(await visit("/built")).toMatchObject({ status: 200, page: "built" });
   });
 
   describe("a cookie that an earlier hook sets", () => {

@@ -7,6 +7,20 @@ const FAILED_IN_DATA = /\{"type":"error"|^\{"type":"chunk","id":\d+,"error":/m;
 const FAILED_IN_PAGE = /<script[^<>]*>\w+\.resolve\(\d+, \(\w*\) => \[,/;
 const TEMPORARY_REDIRECT_IN_DATA = /^\{"type":"redirect"(?!,"status":30[18])/;
 
+/** Whether a `load` answered a data request with a 4xx, as for a deleted post. That ends a stale response, and a failure does not. */
+function isRefusalInData(text: string): boolean {
+  try {
+    const { nodes } = JSON.parse(text.split("\n", 1)[0] as string) as {
+      nodes: ({ error?: { status: number } } | null)[];
+    };
+    const status = nodes.find((node) => node?.error)?.error?.status ?? 500;
+    return status < 500 && status !== 429;
+  } catch {
+    // A later hook has changed the body.
+    return false;
+  }
+}
+
 /**
  * Why a response must not be shared, if a `load` or a streamed promise failed, refused or redirected for this once.
  * SvelteKit sends that with the lifetime that another `load` had set, and often in a 200.
@@ -21,7 +35,8 @@ export function refusalOf(
   const isStreamedPage = headers.has("x-sveltekit-page") && !headers.has("content-length");
   if (!event.isDataRequest && !isStreamedPage) return;
   const text = new TextDecoder().decode(body);
-  if ((event.isDataRequest ? FAILED_IN_DATA : FAILED_IN_PAGE).test(text)) return "render-failed";
+  if (!event.isDataRequest) return FAILED_IN_PAGE.test(text) ? "render-failed" : undefined;
+  if (FAILED_IN_DATA.test(text)) return isRefusalInData(text) ? "status" : "render-failed";
   if (TEMPORARY_REDIRECT_IN_DATA.test(text)) return "status";
 }
 

@@ -35,6 +35,8 @@ export async function showPost(id, url) {
 
 export const rename = (id, title) => titles.set(id, title);
 
+export const isDeleted = (id) => titles.get(id) === "Deleted";
+
 /** Ends once the test has opened the gate. It polls, since on workerd a promise belongs to one request. */
 export async function afterGate(name) {
   for (let tries = 0; !gates.has(name) && tries < 3000; tries++) await pause(10);

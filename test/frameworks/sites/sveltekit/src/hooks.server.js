@@ -1,3 +1,4 @@
+import { error, redirect } from "@sveltejs/kit";
 import { sequence } from "@sveltejs/kit/hooks";
 import { httpCache } from "fetch-http-cache/sveltekit";
 import { cache } from "./cache.js";
@@ -10,7 +11,13 @@ function before({ event, resolve }) {
   return resolve(event);
 }
 
-const after = ({ event, resolve }) =>
-  resolve(event, { transformPageChunk: ({ html }) => html.replace("</body>", "[after:yes]</body>") });
+/** Answers in the page's place if the test asks for that. */
+function after({ event, resolve }) {
+  const status = Number(event.request.headers.get("x-throw"));
+  if (status >= 400) error(status);
+  if (status) redirect(status, "/login");
+  const transformPageChunk = ({ html }) => html.replace("</body>", "[after:yes]</body>");
+  return resolve({ ...event, locals: {} }, { transformPageChunk });
+}
 
 export const handle = sequence(before, httpCache(cache), after);

@@ -5,3 +5,5 @@ export function GET(event) {
   cacheTags(event, `author:${event.params.id}`);
   return new Response(show({}), { headers: { "cache-control": SHARED } });
 }
+
+export const POST = GET;
