@@ -67,7 +67,9 @@ export function refuseStorage(question: StorageQuestion): Refusal | undefined {
   if (post && !explicit) return "no-lifetime";
   if (question.needsLifetime && freshness.heuristic && freshness.expires <= freshness.created) return "no-lifetime";
 
-  const stalePeriod = Math.max(freshness.staleWhileRevalidate, freshness.staleIfError, question.offline);
+  // An error that is stale at once stands in for nothing, and would take the place of the response that can.
+  const stalePeriod =
+    status < 500 ? Math.max(freshness.staleWhileRevalidate, freshness.staleIfError, question.offline) : 0;
   const usable = freshness.expires + stalePeriod > freshness.received;
   if (!usable && (post || !isValidatable(status, freshness.validators))) return "no-lifetime";
 }

@@ -233,3 +233,21 @@ describe("cookies that Astro keeps beside a response", () => {
     for (const _ of ["miss", "hit"]) expect((await handler(requestFor())).body).toBeNull();
   });
 });
+
+describe.each([500, 503, 507])("a %i that is stale at once", (status) => {
+  test.each([
+    [{ staleIfError: "1 hour" }, "public, max-age=0"],
+    [{ staleWhileRevalidate: "1 hour" }, "public, max-age=0"],
+    [{}, "max-age=0, stale-if-error=3600"],
+    [{ type: "private", offline: "1 hour" }, "private, no-cache"],
+  ])("with %j and %s leaves the stale response to stand in", async (options, headers) => {
+    const origin = inTurn(counting(headers), counting(headers, status), new TypeError("no network"));
+    const { get, settled } = setUp(origin, options);
+    await get();
+    at(10);
+    const reload = await get({ "cache-control": "no-cache" });
+    expect(reload).toMatchObject({ status, cacheStatus: `fwd=stale; fwd-status=${status}; detail=no-lifetime` });
+    expect(await get()).toMatchObject({ status: 200, body: "1" });
+    await settled();
+  });
+});
