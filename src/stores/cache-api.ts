@@ -12,9 +12,10 @@ import {
   salvage,
   secondsToKeep,
   sizeOf,
+  unsuperseded,
 } from "./shared/bundles.js";
 import { coalesce } from "./shared/coalesce.js";
-import { afterPurges, isKept, mark, purgesBy } from "./shared/markers.js";
+import { afterPurges, arrivesStale, isKept, mark, purgesBy } from "./shared/markers.js";
 import { nameOf } from "./shared/names.js";
 import { checkPrefix } from "./shared/options.js";
 
@@ -99,10 +100,11 @@ export function cacheApiStore(options: CacheApiStoreOptions = {}): Store {
       const variant = { ...marked, markers: marked.markers.map(shorten), body };
       if (isKept(variant) && (!afterPurges(variant, markers) || sizeOf(variant) > maxBytes)) return false;
       const path = BUNDLES + name;
-      await coalesce<Addition>(cache, `${base}${path} ${epoch}`, [variant, maxVariants], async (take) => {
+      const addition: Addition = [variant, maxVariants, arrivesStale(variant, markers)];
+      await coalesce(cache, `${base}${path} ${epoch}`, addition, async (take) => {
         const stored = salvage(name, await blobs.read(path));
         const others = stored?.epoch === epoch ? stored.variants.filter((other) => afterPurges(other, markers)) : [];
-        const additions = take();
+        const additions = unsuperseded(take(), others);
         const variants = additions.reduce(addVariant, others);
         // A removal must hold even if the write then keeps nothing.
         if (!variants.length || additions.some(([added]) => !isKept(added))) await blobs.delete(path);

@@ -5,7 +5,17 @@ import { commit, type DenoKvLike, type Item, type Key } from "./deno-kv/database
 import { complete, decodeHead, encodeHead, encodeRenewedHead, type Head } from "./deno-kv/heads.js";
 import { leasesIn } from "./deno-kv/leases.js";
 import { markerKeys } from "./deno-kv/marker-keys.js";
-import { afterPurges, isKept, type Marked, mark, markersOf, purgesBy, withinMarkers } from "./shared/markers.js";
+import {
+  afterPurges,
+  arrivesStale,
+  isKept,
+  type Marked,
+  mark,
+  markersOf,
+  purgesBy,
+  supersedes,
+  withinMarkers,
+} from "./shared/markers.js";
 import { nameOf } from "./shared/names.js";
 import { checkLeases, checkPrefix } from "./shared/options.js";
 import { ignoreUnreadable } from "./shared/record.js";
@@ -78,6 +88,11 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
     }
   }
 
+  async function isSuperseded(name: string, marked: Marked, item: Item | undefined): Promise<boolean> {
+    const stored = item?.value ? await describe(name, item).catch(ignoreUnreadable) : undefined;
+    return !!stored && supersedes(stored.marked, marked);
+  }
+
   /** Writes only the head, if the item that it replaces still has the body of `bodyOf` in chunks. */
   async function renew(name: string, marked: Marked, replaced: Item, bodyOf: Head, expireIn: number): Promise<boolean> {
     if (!bodyOf.chunks) return false;
@@ -112,6 +127,7 @@ export function denoKvStore(kv: DenoKvLike, options: DenoKvStoreOptions = {}): S
       const expireIn = Math.ceil(marked.until - Date.now());
       if (expireIn > 0) {
         if (!afterPurges(marked, purges)) return false;
+        if (arrivesStale(marked, purges) && (await isSuperseded(name, marked, replaced))) return false;
         if (bodyOf && replaced && (await renew(name, marked, replaced, bodyOf, expireIn))) return true;
         const value = await encodeHead(chunks, { key: name, marked, body }, expireIn);
         await commit(kv.atomic().set(headKey, value, { expireIn }));

@@ -1,6 +1,6 @@
 import { concat } from "../../support/concat.js";
 import type { Bytes, Candidate, Store } from "../contract.js";
-import { afterPurges, isKept, type Marked, type Markers } from "./markers.js";
+import { afterPurges, isKept, type Marked, type Markers, supersedes } from "./markers.js";
 import { decodeRecord, encodeRecord, unreadable } from "./record.js";
 
 export interface Variant extends Marked {
@@ -19,7 +19,7 @@ export interface Bundle {
 }
 
 /** A variant on its way into a bundle. */
-export type Addition = [variant: Variant, maxVariants: number];
+export type Addition = [variant: Variant, maxVariants: number, isStale: boolean];
 
 /** KV's 25 MiB, less room for the bundle's own fields. */
 export const MAX_BUNDLE_SIZE = 25 * 2 ** 20 - 1024;
@@ -56,6 +56,12 @@ export function salvage(key: string, bytes: Uint8Array | undefined): Bundle | un
   } catch {
     return undefined;
   }
+}
+
+/** The additions but the stale ones that would replace a variant whose fill began later. */
+export function unsuperseded(additions: Addition[], stored: Variant[] = []): Addition[] {
+  const rivals = [...stored, ...additions.map(([variant]) => variant)];
+  return additions.filter(([added, , isStale]) => !isStale || !rivals.some((rival) => supersedes(rival, added)));
 }
 
 /** Puts a variant in place of the one with its id. Of the others, those that expire last stay, as far as they fit. */

@@ -77,6 +77,14 @@ export function afterPurges({ entry, markers: names, seen }: Marked, markers: Ma
   return invalidated === entry.invalidated ? entry : { ...entry, invalidated };
 }
 
+/** Whether it is stored as stale, as when a soft purge overtook its fill. */
+export const arrivesStale = (marked: Marked, markers: Markers): boolean =>
+  isKept(marked) && afterPurges(marked, markers)?.invalidated !== undefined;
+
+/** Whether `stored` has this entry's place and its fill began later. A stale entry must not replace that. */
+export const supersedes = (stored: Marked, { entry }: Marked): boolean =>
+  stored.entry.id === entry.id && stored.entry.stamp > entry.stamp && isKept(stored);
+
 /** A store's three purges, from its way of writing markers. */
 export const purgesBy = (
   write: (names: string[], soft: boolean) => Promise<void>,

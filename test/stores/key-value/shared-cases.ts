@@ -66,6 +66,14 @@ export function sharedCases(register, backend) {
     assert.equal((await store.listCandidates("a"))[0].entry.invalidated, stamp);
   });
 
+  test("a fill that a soft purge overtook does not replace a later one", async ({ store, other }) => {
+    const stamp = Date.now();
+    await other().invalidateTags(["x"], { soft: true });
+    await put(other(), "a", "new", { tags: ["x"] });
+    await put(store, "a", "old", { tags: ["x"], stamp });
+    assert.deepEqual(await bodies(other(), "a"), ["new"]);
+  });
+
   test("hard and soft purges from several instances at once all hold", async ({ store, other }) => {
     const tags = names(4);
     for (const tag of tags) await put(store, tag, "old", { tags: [tag] });

@@ -12,9 +12,10 @@ import {
   salvage,
   secondsToKeep,
   sizeOf,
+  unsuperseded,
 } from "../bundles.js";
 import { coalesce } from "../coalesce.js";
-import { afterPurges, isKept, mark, purgesBy, withinMarkers } from "../markers.js";
+import { afterPurges, arrivesStale, isKept, mark, purgesBy, withinMarkers } from "../markers.js";
 import { nameOf } from "../names.js";
 import type { Backend } from "./backend.js";
 import { knowledgeOf, WRITE_LAG } from "./knowledge.js";
@@ -49,7 +50,8 @@ export function bundleStore(backend: Backend, markerTtl: number): Store<Bytes> {
 
   async function write(name: string, take: () => Addition[]): Promise<void> {
     const base = latest(name, salvage(name, await backend.read(keyOf(name))));
-    const additions = take();
+    const additions = unsuperseded(take(), base?.variants);
+    if (!additions.length) return;
     const others = (base?.variants ?? []).filter(
       (other) => isKept(other) && additions.every(([added]) => added.entry.id !== other.entry.id),
     );
@@ -83,8 +85,9 @@ export function bundleStore(backend: Backend, markerTtl: number): Store<Bytes> {
       const purges = await markers.forPut([marked]);
       const variant = { ...withinMarkers(marked, purges), body };
       if (isKept(variant) && (!afterPurges(variant, purges) || sizeOf(variant) > MAX_BUNDLE_SIZE)) return false;
+      const addition: Addition = [variant, maxVariants, arrivesStale(variant, purges)];
       try {
-        await coalesce<Addition>(backend.binding, keyOf(name), [variant, maxVariants], (take) =>
+        await coalesce(backend.binding, keyOf(name), addition, (take) =>
           retrying(FILL_ATTEMPTS, () => write(name, take)),
         );
         return true;
