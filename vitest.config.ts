@@ -1,18 +1,11 @@
 import { availableParallelism } from "node:os";
-import { fileURLToPath } from "node:url";
-import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
+import { bundledSource } from "./test/support/bundled-source.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 
-// Tests import the public entry points by name. Suites that start another runtime get the built package instead.
-const source = fileURLToPath(new URL("./src", import.meta.url));
-const alias = [
-  { find: /^fetch-http-cache$/, replacement: `${source}/index.ts` },
-  { find: /^fetch-http-cache\/(.+)$/, replacement: `${source}/$1.ts` },
-];
 const common = {
   include: ["test/**/*.test.ts"],
   isolate: false,
@@ -36,31 +29,32 @@ class LongestFirst extends BaseSequencer {
   }
 }
 
-export default defineConfig(({ mode }) => ({
+const inNode = (exclude = []) => ({
+  plugins: [bundledSource()],
+  test: { ...common, name: "node", exclude: [FRAMEWORKS, WORKERD_ONLY, ...exclude] },
+});
+
+async function inWorkerd() {
+  // It takes seconds to load, which a run of the core is spared.
+  const { cloudflareTest } = await import("@cloudflare/vitest-pool-workers");
+  const miniflare = {
+    compatibilityDate: "2026-08-01",
+    kvNamespaces: ["KV"],
+    d1Databases: ["DB"],
+    durableObjects: { CACHE_OBJECTS: { className: "HttpCacheObject", useSQLite: true } },
+  };
+  return {
+    plugins: [bundledSource(), cloudflareTest({ main: "./test/support/worker.ts", miniflare })],
+    test: { ...common, name: "workerd", exclude: [FRAMEWORKS, NODE_ONLY] },
+  };
+}
+
+export default defineConfig(async ({ mode }) => ({
   test: {
     // By default one core is left to vitest itself, which is idle, and on two cores files would run one at a time.
     maxWorkers: availableParallelism(),
+    globalSetup: "test/support/scratch-space.ts",
     sequence: { sequencer: LongestFirst },
-    projects: [
-      {
-        resolve: { alias },
-        test: { ...common, name: "node", exclude: [FRAMEWORKS, WORKERD_ONLY, ...(mode === "core" ? [NODE_ONLY] : [])] },
-      },
-      {
-        resolve: { alias },
-        plugins: [
-          cloudflareTest({
-            main: "./test/support/worker.ts",
-            miniflare: {
-              compatibilityDate: "2026-08-01",
-              kvNamespaces: ["KV"],
-              d1Databases: ["DB"],
-              durableObjects: { CACHE_OBJECTS: { className: "HttpCacheObject", useSQLite: true } },
-            },
-          }),
-        ],
-        test: { ...common, name: "workerd", exclude: [FRAMEWORKS, NODE_ONLY] },
-      },
-    ],
+    projects: mode === "core" ? [inNode([NODE_ONLY])] : [inNode(), await inWorkerd()],
   },
 }));
