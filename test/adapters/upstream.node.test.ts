@@ -35,8 +35,17 @@ import { listen, serveAnswers } from "./loopback.js";
 setFlagsFromString("--expose-gc");
 const gc = runInNewContext("gc");
 
+let nextCollection: Promise<void> | undefined;
+
+/** A collection is slow on the heap that earlier files left, so tests that wait at the same time share it. */
 async function collectGarbage() {
-  for (let i = 0; i < 3; i++) await turn(1).then(() => gc());
+  for (let i = 0; i < 3; i++) {
+    nextCollection ??= turn(1).then(() => {
+      nextCollection = undefined;
+      gc();
+    });
+    await nextCollection;
+  }
 }
 
 /** Answers each request with these bytes, and leaves the connection open. */
@@ -220,9 +229,9 @@ describe("a redirect that fetch followed to the caller's own picture", () => {
   });
 });
 
-describe.each(BETWEEN)("a fetched body, with %s between,", (_, wrap) => {
-  test.each([PUBLIC, "no-store"])("outlives garbage collections under %s", async (policy) => {
-    const { base } = await serveAnswers(() => [{ "cache-control": policy }, 200, "whole"]);
+describe.concurrent.each(BETWEEN)("a fetched body, with %s between,", (_, wrap) => {
+  test.for([PUBLIC, "no-store"])("outlives garbage collections under %s", async (policy, context) => {
+    const { base } = await serveAnswers(() => [{ "cache-control": policy }, 200, "whole"], context);
     const inner = wrap(proxy);
     const handler = withHttpCache(async (request) => {
       const response = await inner(request);
@@ -235,12 +244,12 @@ describe.each(BETWEEN)("a fetched body, with %s between,", (_, wrap) => {
   });
 });
 
-test.each([
+test.concurrent.for([
   ["createCachedFetch", (url) => createCachedFetch()(url)],
   ["createCachedFetch with a signal", (url) => createCachedFetch()(url, { signal: new AbortController().signal })],
   ["a helper", async (url) => setCacheControl(await fetch(url), PUBLIC)],
-])("the response of %s can be read after a garbage collection", async (_, get) => {
-  const { base } = await serveAnswers(() => [{ "cache-control": "no-store" }, 200, "[1]"]);
+])("the response of %s can be read after a garbage collection", async ([, get], context) => {
+  const { base } = await serveAnswers(() => [{ "cache-control": "no-store" }, 200, "[1]"], context);
   const response = await get(base);
   await collectGarbage();
   expect(await response.json()).toEqual([1]);

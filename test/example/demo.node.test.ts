@@ -1,12 +1,12 @@
 import { expect, onTestFinished, test } from "vitest";
 import { describeWithChromium } from "../support/chromium.js";
-import { authorized, bundleExample, TOKEN } from "./example.js";
+import { authorized, bundleExample, TOKEN, USUAL_VARIABLES } from "./example.js";
 
 describeWithChromium("the demo page", (browser) => {
   const start = bundleExample();
 
-  async function open(options = {}) {
-    const { url, worker } = await start();
+  async function open(options = {}, variables?) {
+    const { url, worker } = await start(variables);
     const page = await browser().newPage(options);
     const faults = [];
     page.on("pageerror", (error) => faults.push(error.message));
@@ -85,7 +85,7 @@ describeWithChromium("the demo page", (browser) => {
   });
 
   test("says so when the token is wrong, and when the server is gone", async () => {
-    const { page, press, worker } = await open();
+    const { page, press, worker } = await open({}, USUAL_VARIABLES);
     await press("Get post 1", "miss");
     await page.getByLabel("Token").fill("wrong");
     for (const name of ["Private page", "Purge tag “posts”", "Mark it stale", "Send 100 at once", "Mend it", "Save"]) {

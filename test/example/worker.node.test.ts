@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { authorized, bundleExample, TOKEN } from "./example.js";
+import { authorized, bundleExample, TOKEN, USUAL_VARIABLES } from "./example.js";
 
 const start = bundleExample();
 const MISS = "fetch-http-cache; fwd=uri-miss; stored";
@@ -44,7 +44,7 @@ test.each(["kv", "memory", "cache-api", "durable-object"])(
 );
 
 test("the default store writes through to KV", async () => {
-  const { get, worker } = await blog();
+  const { get, worker } = await blog(USUAL_VARIABLES);
   await get("/posts");
   const namespace = await worker.getKVNamespace("CACHE");
   await expect.poll(async () => (await namespace.list()).keys.length, { timeout: 10_000 }).toBe(1);

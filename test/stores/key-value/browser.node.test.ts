@@ -2,9 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { describeWith } from "../../support/installed.js";
+import { describeWithChromium } from "../../support/chromium.js";
 
 const source = `
 import { cacheApiStore } from "fetch-http-cache/stores/cache-api";
@@ -29,7 +28,7 @@ const jobs = {
 };
 self.run = (job, ...args) => jobs[job](...args).catch((error) => error.name);`;
 
-describeWith("chromium", "cacheApiStore in a service worker", (executablePath) => {
+describeWithChromium("cacheApiStore in a service worker", (browser) => {
   const setting = {};
   const run = (...args) => setting.worker.evaluate((args) => self.run(...args), args);
 
@@ -44,18 +43,14 @@ describeWith("chromium", "cacheApiStore in a service worker", (executablePath) =
     }).listen(0, "127.0.0.1");
     await once(setting.server, "listening");
     const origin = `http://127.0.0.1:${setting.server.address().port}`;
-    setting.browser = await chromium.launch({ executablePath });
-    const context = await setting.browser.newContext();
+    const context = await browser().newContext();
     const page = await context.newPage();
     const devtools = await context.newCDPSession(page);
     await devtools.send("Storage.overrideQuotaForOrigin", { origin, quotaSize: 8 * 2 ** 20 });
     [setting.worker] = await Promise.all([context.waitForEvent("serviceworker"), page.goto(origin)]);
     await page.evaluate(() => navigator.serviceWorker.ready.then(() => {}));
   });
-  afterAll(async () => {
-    await setting.browser?.close();
-    setting.server?.close();
-  });
+  afterAll(() => setting.server?.close().closeAllConnections());
 
   test("passes the contract", { timeout: 90_000 }, async () => {
     const { count, failures } = await run("contract");
