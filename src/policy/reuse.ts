@@ -13,10 +13,12 @@ const CLOCK_SKEW = 2000;
 export const currentAge = (stored: Stored, now: number): number =>
   Math.floor((Math.max(now, stored.received) - stored.created) / 1000);
 
+/** Whether the clock has stepped back since a response came, so that it may be of any age. */
+export const isAheadOfClock = (received: number, now: number): boolean => now < received - CLOCK_SKEW;
+
 /** The milliseconds since it went stale, negative while it is fresh. */
 export function staleness({ received, expires, invalidated }: Stored, now: number): number {
-  // The clock stepped back, so the response may be of any age.
-  if (now < received - CLOCK_SKEW) return Infinity;
+  if (isAheadOfClock(received, now)) return Infinity;
   const time = Math.max(now, received);
   return time - (invalidated === undefined ? expires : Math.min(expires, invalidated, time));
 }

@@ -5,6 +5,7 @@ import type { ReadonlyFields } from "../headers/fields.js";
 import { ifRangeMatches } from "../headers/if-range.js";
 import { type ByteRange, type ContentRange, parseRange } from "../headers/range.js";
 import type { Validators } from "./freshness.js";
+import { isAheadOfClock } from "./reuse.js";
 import { isRedirect } from "./status.js";
 import { isFirstChoice, selectingValue } from "./vary.js";
 
@@ -12,6 +13,7 @@ import { isFirstChoice, selectingValue } from "./vary.js";
 export interface Variant {
   readonly status: number;
   readonly stamp: number;
+  readonly received: number;
   readonly expires: number;
   readonly grace: number;
   readonly heuristic: boolean;
@@ -100,10 +102,12 @@ function partSuffices(part: Variant, held: ContentRange, { method, headers }: Se
 }
 
 /** RFC 9111 §4.1 prefers a response with `Vary`, since one without may lack it by mistake; §4, the later `Date`. */
-function outranks(a: Variant, b: Variant): boolean {
+function outranks(a: Variant, b: Variant, now: number): boolean {
   const narrows = (x: Variant, y: Variant) =>
     x.vary.length > y.vary.length && y.vary.every(([name]) => x.vary.some(([other]) => other === name));
   if (!a.head && !b.head && narrows(a, b) !== narrows(b, a)) return narrows(a, b);
+  // A `Date` from before the clock stepped back would hide all that is stored until the clock has caught up.
+  if (isAheadOfClock(a.received, now) !== isAheadOfClock(b.received, now)) return isAheadOfClock(b.received, now);
   return ((a.validators?.date ?? 0) - (b.validators?.date ?? 0) || a.stamp - b.stamp) > 0;
 }
 
@@ -131,7 +135,7 @@ export function selectVariant<Candidate extends { readonly entry: Variant }>(
     else if (entry.range && !partSuffices(entry, entry.range, request, rules.maxRanges)) noMatch = "partial";
     else if (entry.range && isOutdatedPart(entry, candidates, headers, rules, digests)) noMatch = "partial";
     else if (entry.heuristic && hasCredentials(request, rules)) noMatch = "request";
-    else if (!best || outranks(entry, best.entry)) best = candidate;
+    else if (!best || outranks(entry, best.entry, now)) best = candidate;
   }
   return best ?? noMatch;
 }

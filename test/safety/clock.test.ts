@@ -74,3 +74,11 @@ describe("after a step back", () => {
     expect(await tally(times(5, () => get()))).toEqual({ 2: 5 });
   });
 });
+
+test("a response from before the clock stepped back does not hide one that was stored since", async () => {
+  const { get, send, requests } = setUp((_, call) => page(call));
+  await get();
+  at(-60);
+  for (const _ of [1, 2, 3]) await send("/", { method: "HEAD" });
+  expect(requests).toHaveLength(2);
+});
