@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { tool as rootTool } from "../package/project.js";
 import { navigatesToNewData, servesAsWithoutTheCache } from "./support/cases.js";
-import { clientOf } from "./support/client.js";
+import { ALICE, BOB, clientOf } from "./support/client.js";
 import { builtSite, tool } from "./support/site.js";
 
 describe("React Router", () => {
@@ -17,6 +17,13 @@ describe("React Router", () => {
     for (const url of URLS) await warm(url);
     await submit(action, { title: action });
     for (const url of URLS) expect(await visit(url)).toMatchObject({ title: action });
+  });
+
+  test.for([403, 500])("a route's lifetime does not share one user's %i", async (status) => {
+    for (const url of [`/guarded/${status}`, `/guarded/${status}.data`]) {
+      await visit(url, ALICE);
+      expect(await visit(url, BOB), url).toMatchObject({ status, user: "bob" });
+    }
   });
 });
 
