@@ -21,11 +21,20 @@ const WORKERD_ONLY = "**/*.workerd.test.ts";
 // These have an install and a command of their own.
 const FRAMEWORKS = "test/frameworks/**";
 
+/** Files that take long for their size, the longest first. */
+const LONG = [
+  /invisible\//,
+  /example\/|fleet|model|hostile-input|\.workerd\./,
+  /package\/|key-value\/|identity|scale-out/,
+];
+
 /** In a fresh clone vitest goes by the files' sizes. The longest runs would start late, and end with a core idle. */
 class LongestFirst extends BaseSequencer {
   async sort(files) {
-    const isLong = ({ moduleId }) => Number(/\/test\/(invisible|example)\//.test(moduleId));
-    return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a));
+    const rank = ({ moduleId }) =>
+      [...LONG, /./].findIndex((long) => long.test(moduleId.slice(this.ctx.config.root.length)));
+    // A process is kept only while the next file is of its project.
+    return (await super.sort(files)).sort((a, b) => a.project.name.localeCompare(b.project.name) || rank(a) - rank(b));
   }
 }
 

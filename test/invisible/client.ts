@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { Agent, request } from "node:http";
 import { CODINGS } from "./codings.js";
 
@@ -14,6 +13,16 @@ function decode(bytes, coding) {
     return `bytes that are not ${coding}`;
   }
 }
+
+/** Rejects if the body breaks off. By events, since an iterator costs as much as the request. */
+export const readBody = (message): Promise<Buffer> =>
+  new Promise((resolve, reject) => {
+    const chunks = [];
+    message.on("data", (chunk) => chunks.push(chunk));
+    message.on("end", () => resolve(Buffer.concat(chunks)));
+    message.on("error", reject);
+    message.on("close", () => message.readableEnded || reject(new Error("aborted")));
+  });
 
 /**
  * Gives `use` a `send` for `compare.js`. Node's parser is strict, so a response that is framed wrongly rejects. No
@@ -35,8 +44,10 @@ export async function withClient(origin: string, use) {
       hung.push(`${method} ${path}`);
       outgoing.destroy();
     });
-    const [response] = await once(outgoing.on("error", () => {}).end(body), "response");
-    const bytes = Buffer.concat(await response.toArray());
+    const response = await new Promise((resolve, reject) =>
+      outgoing.on("response", resolve).on("error", reject).end(body),
+    );
+    const bytes = await readBody(response);
     const { statusCode: status, headers: fields } = response;
     return { status, fields, bytes, text: decode(bytes, fields["content-encoding"]) };
   }

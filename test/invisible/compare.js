@@ -31,8 +31,9 @@ const visibleIn = ({ status, text, fields }) => ({
 
 function* differences(actual, expected) {
   for (const name of "status" in expected && actual.status !== expected.status ? ["status"] : Object.keys(expected)) {
-    const [is, was] = [actual, expected].map((values) => `${JSON.stringify(values[name])}`.replace(/(café )+/, "…"));
-    if (JSON.stringify(actual[name]) !== JSON.stringify(expected[name])) yield `${name} is ${is}, not ${was}`;
+    if (actual[name] === expected[name]) continue;
+    const [is, was] = [actual, expected].map((values) => `${JSON.stringify(values[name])}`);
+    if (is !== was) yield `${name} is ${is.replace(/(café )+/, "…")}, not ${was.replace(/(café )+/, "…")}`;
   }
 }
 

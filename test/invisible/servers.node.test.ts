@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { linkPackages, root, run, scratchFolder } from "../package/project.js";
 import { startProgram, startWorker } from "../runtimes/servers.js";
 import { describeWithChromium } from "../support/chromium.js";
@@ -22,6 +22,8 @@ const NODE_ROUTERS = ["h3", "nested itty-routers"];
 const TRAITS = { "@whatwg-node/server": { handlers: Object.keys(HANDLERS).filter((name) => !HANDLERS[name].broken) } };
 /** A collection can take only a body that is still to come. The more requests are under way, the more share each. */
 const COLLECTING = { handlers: ["stream", "chunked", "gzip", "followed-redirect", "broken-sized"], concurrent: true };
+/** All but the first make a collection cheaper, and take nothing from what it frees of the app's. */
+const GC_FLAGS = ["--expose-gc", "--single-threaded-gc", "--no-compact", "--no-flush-bytecode"];
 const NODE_PACKAGES = ["srvx", "h3", "@hono/node-server", "@whatwg-node/server"];
 
 const path = scratchFolder();
@@ -99,8 +101,7 @@ for (const [version, node] of Object.entries(NODES)) {
   }
   describeServer(
     `srvx on Node ${version}, collecting garbage at every await`,
-    (env) =>
-      startProgram([node, "--expose-gc", "--single-threaded-gc", path("collecting.mjs")], { ...env, SERVER: "srvx" }),
+    (env) => startProgram([node, ...GC_FLAGS, path("collecting.mjs")], { ...env, SERVER: "srvx" }),
     COLLECTING,
   );
 }
@@ -108,6 +109,8 @@ for (const [version, node] of Object.entries(NODES)) {
 describeWithChromium("a service worker in Chromium", (browser) => {
   let page = null;
   beforeAll(async () => {
+    // Playwright would otherwise be told of each of the worker's requests.
+    vi.stubEnv("PLAYWRIGHT_DISABLE_SERVICE_WORKER_NETWORK", "1");
     upstream.files.set("/", { type: "text/html", text: "" });
     upstream.files.set("/worker.js", { type: "text/javascript", text: await bundleFile("hosts/service-worker.js") });
     page = await browser().newPage();

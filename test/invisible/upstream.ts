@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { text as readText } from "node:stream/consumers";
 import { answerTo, partsOf } from "./app/answers.js";
+import { readBody } from "./client.js";
 import { CODINGS } from "./codings.js";
 
 async function answer(request, response) {
   const { handler, policy } = partsOf(`http://upstream.test${request.url}`);
   const headers = new Headers(request.headers);
   const [call, context] = [headers.get("x-call"), headers.get("x-context")];
-  const content = await readText(request);
+  const content = `${await readBody(request)}`;
   const { fields, text, isUnchanged } = answerTo({
     policy,
     headers,

@@ -4,6 +4,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { bundledProgram } from "../../support/bundled-program.js";
 import { kill } from "../../support/redis.js";
 
 // Each function here starts a fleet on the built package. An instance has a `fetch`, and a process also a `kill`.
@@ -11,6 +12,7 @@ import { kill } from "../../support/redis.js";
 export const SIZE = 8;
 
 const pathOf = (path) => fileURLToPath(new URL(path, import.meta.url));
+const programOf = (path) => bundledProgram(pathOf(path));
 
 async function startProcess(command, args, env) {
   const child = spawn(command, args, { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "inherit"] });
@@ -27,7 +29,10 @@ async function startProcesses(...command) {
 }
 
 export const startNode = (folder, redisUrl) =>
-  startProcesses(process.execPath, ["--no-warnings", pathOf("node.js"), `${folder}/cache.db`, redisUrl ?? []].flat());
+  startProcesses(
+    process.execPath,
+    ["--no-warnings", programOf("node.js"), `${folder}/cache.db`, redisUrl ?? []].flat(),
+  );
 
 export function startDeno(folder) {
   const flags = [
@@ -39,7 +44,7 @@ export function startDeno(folder) {
   ];
   const env = { DENO_DIR: `${folder}/deno`, DENO_NO_UPDATE_CHECK: "1" };
   const deno = pathOf("../../../node_modules/deno/deno");
-  return startProcesses(deno, ["run", ...flags, pathOf("deno.js"), `${folder}/kv.db`], env);
+  return startProcesses(deno, ["run", ...flags, programOf("deno.js"), `${folder}/kv.db`], env);
 }
 
 export async function bundleWorker(name) {

@@ -3,6 +3,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { onTestFinished } from "vitest";
+import { bundledProgram } from "../../support/bundled-program.js";
 import { kill } from "../../support/redis.js";
 
 const pathOf = (path: string) => fileURLToPath(new URL(path, import.meta.url));
@@ -10,7 +11,7 @@ const RUNTIMES = { node: process.execPath, bun: pathOf("../../../node_modules/.b
 
 /** Starts one of ../programs on the built package. It is killed when the test ends. */
 export function startProgram(runtime: keyof typeof RUNTIMES, name: string, ...args) {
-  const child = spawn(RUNTIMES[runtime], [pathOf(`../programs/${name}`), ...args.map(String)]);
+  const child = spawn(RUNTIMES[runtime], [bundledProgram(pathOf(`../programs/${name}`)), ...args.map(String)]);
   onTestFinished(() => kill(child));
   let errors = "";
   child.stderr.on("data", (text) => {
