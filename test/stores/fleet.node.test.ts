@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
@@ -9,7 +8,7 @@ import { describeWith } from "../support/installed.js";
 import { startRedis } from "../support/redis.js";
 import { bundleWorker, SIZE, startDeno, startNode, startWorkerd } from "./fleet/start.ts";
 
-const folder = mkdtempSync(join(tmpdir(), "fleet-"));
+const folder = mkdtempSync(join(process.env.TMPDIR_ON_DISK, "fleet-"));
 const soon = (condition) => vi.waitUntil(condition, { timeout: 20_000, interval: 5 });
 
 /** What the origin has seen in this test. It answers a call only when the test says so. */

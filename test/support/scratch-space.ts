@@ -23,6 +23,8 @@ function isMemoryUsable(): boolean {
  */
 export default function setUp() {
   const folder = mkdtempSync(join(!process.env.TMPDIR && isMemoryUsable() ? IN_MEMORY : tmpdir(), "tests-"));
+  // Deno grants a path under /dev only with every permission.
+  process.env.TMPDIR_ON_DISK = tmpdir();
   process.env.TMPDIR = folder;
   process.env.NODE_COMPILE_CACHE ??= join(folder, "compiled");
   return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
