@@ -12,6 +12,7 @@ import { isSafe } from "./invalidate.js";
 import { type KeyedRequest, keyOf, keyRequest, normalized, type Origin } from "./keyed-request.js";
 import type { Cache } from "./parts.js";
 import { pass } from "./pass.js";
+import { withoutTags } from "./response/labels.js";
 import { serve } from "./serve.js";
 
 /** The largest request content to key by. */
@@ -25,9 +26,10 @@ export function dispatch(cache: Cache, origin: Origin, request: Request, args: r
   const { settings } = cache;
   const keyed = keyRequest(settings, origin, request, args, cache.events.startTimings());
   const { headers } = keyed;
-  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string)) {
+  // Any client can send the field, so it spares no unsafe request its purge, and shows no tags.
+  if (headers.has("upgrade") && /websocket/i.test(headers.get("upgrade") as string) && isSafe(keyed.method)) {
     cache.events.result(keyed, "bypass", "websocket");
-    return origin.handler(request, ...args);
+    return andThen(origin.handler(request, ...args), (response) => withoutTags(settings, response));
   }
   if (settings.bypass && settings.methods.includes(keyed.method)) return unlessBypassed(cache, keyed);
   return settings.bucket ? inBucket(cache, keyed, route) : route(cache, keyed);

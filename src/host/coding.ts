@@ -38,6 +38,11 @@ export function mayBeCoded(start: Uint8Array, coding: string): boolean {
   // A frame, or a skippable one (RFC 8878 §3.1).
   if (coding === "zstd")
     return first === 0x28 ? (second ?? 0xb5) === 0xb5 : second === 0x2a && (first as number) >> 4 === 5;
+  // A compressor may send zlib's header as a chunk of its own, and those two bytes pass for text (RFC 1950 §2.2).
+  const isZlib = first === 0x78 && (start.length <= 2 || second === 0x9c || second === 0xda);
+  if (coding === "deflate" && isZlib) return true;
+  // Brotli flushes a short text as it is, behind three bytes that may pass for text too (RFC 7932 §9.2).
+  if (coding === "br" && ((first as number) & 0x71) === 1 && start[2] === 0x80) return true;
   return !startsAsText(start);
 }
 

@@ -56,6 +56,10 @@ function copyByMembers(request: Request, url: string, init: RequestInit): Reques
   return keptWith(request, new Request(url, { ...settings, ...init, body, signal }));
 }
 
+/** Deno throws if an answered request's `body` is read, so the method speaks where it can. */
+const isBodiless = (request: Request): boolean =>
+  request.method === "GET" || request.method === "HEAD" || !request.body;
+
 /** Deno prints a warning once a served request's signal is read, as any copy does. This reads it only on demand. */
 function copyWithoutSignal(request: Request, url: string, init: RequestInit): Request {
   const copy = new Request(url, { redirect: request.redirect, ...init });
@@ -92,7 +96,7 @@ export function copyRequest<Req extends Request>(request: Req, changes: RequestC
     ...((!served || runtime() === "browser") && { referrer: request.referrer, referrerPolicy: request.referrerPolicy }),
   };
   let copy: Request;
-  if (served && runtime() === "deno" && (body || !request.body)) copy = copyWithoutSignal(request, url, init);
+  if (served && runtime() === "deno" && (body || isBodiless(request))) copy = copyWithoutSignal(request, url, init);
   else {
     try {
       copy = copyNatively(request, url, init);

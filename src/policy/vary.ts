@@ -29,9 +29,16 @@ const readField = (name: string, headers: ReadonlyFields): string | null =>
 export const declaredVary = (value: string | null | undefined): string[] =>
   value ? [...new Set(parseNames(value))].sort() : [];
 
+/** Whether `Host` names another site than the URL: a server may use a fixed origin, or the target (RFC 9112 §3.2.2). */
+function hasOtherHost(request: ReadonlyFields, url: string): boolean {
+  const host = request.get("host");
+  return host !== null && host !== url.split("/", 3)[2];
+}
+
 /** The request fields that a response depends on: those in its `Vary`, and any in the request that reroute it. */
-export function selectingNames(vary: readonly string[], request: ReadonlyFields): string[] {
+export function selectingNames(vary: readonly string[], request: ReadonlyFields, url: string): string[] {
   const rerouting = REROUTING_FIELDS.filter((name) => readField(name, request) !== null);
+  if (hasOtherHost(request, url)) rerouting.push("host");
   if (!vary.length && !rerouting.length) return [];
   return [...new Set([...vary, ...rerouting])].filter(isToken).sort();
 }

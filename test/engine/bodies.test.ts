@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { onWorkerd, openBody, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 
 useFakeClock();
@@ -114,4 +114,17 @@ test("an idle stream labelled identity sends its fields at once", async () => {
   const response = await setUp(() => reply(openBody().stream, fields)).handler(requestFor());
   expect(response.headers.get("content-encoding")).toBe("identity");
   await response.body.cancel();
+});
+
+test("a fill whose client has left is given up, though its handler only passed the request on", async () => {
+  vi.useRealTimers();
+  vi.useFakeTimers();
+  const client = new AbortController();
+  const { promise: passedOn, resolve } = Promise.withResolvers();
+  const origin = (request) => new Promise(() => resolve(new Request(request)));
+  setUp(origin, { query: { sort: true } }).handler(requestFor("/?b&a", { signal: client.signal }));
+  const { signal } = await passedOn;
+  client.abort();
+  await vi.advanceTimersByTimeAsync(30_000);
+  expect(signal.aborted).toBe(true);
 });

@@ -191,3 +191,32 @@ test.each([
   const { get } = await stored(headers, options);
   expectUntouched(await get(GZIP));
 });
+
+describe.each(["gzip", "deflate"])("a body that the handler codes in %s as it streams", (coding) => {
+  const coded = () => new Response(TEXT).body.pipeThrough(new CompressionStream(coding));
+  const inPieces = (size) =>
+    new TransformStream({
+      transform(chunk, output) {
+        for (let start = 0; start < chunk.length; start += size) output.enqueue(chunk.slice(start, start + size));
+      },
+    });
+
+  test.each([1, 2, 3, 1000])("keeps its label in chunks of up to %i bytes", async (size) => {
+    for (const lifetime of ["max-age=60", "no-store"]) {
+      const fields = { ...FIELDS, "cache-control": lifetime, "content-encoding": coding };
+      const { send } = setUp(() => reply(coded().pipeThrough(inPieces(size)), fields));
+      for (const method of ["GET", "GET", "POST"]) {
+        const { headers, bytes } = await send("/", { method });
+        expect(headers["content-encoding"]).toBe(coding);
+        expect((await through(bytes, new DecompressionStream(coding))).body).toBe(TEXT);
+      }
+    }
+  });
+});
+
+test("a Brotli stream keeps its label though its first flush is a short text, left as it is", async () => {
+  const body = openBody();
+  body.write(Uint8Array.of(0x8b, 0x09, 0x80, ...new TextEncoder().encode("data: twenty bytes\n\n")));
+  const { handler } = setUp(() => reply(body.stream, { "cache-control": "no-store", "content-encoding": "br" }));
+  expect((await handler(requestFor())).headers.get("content-encoding")).toBe("br");
+});

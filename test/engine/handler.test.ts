@@ -60,6 +60,15 @@ test.each([
   for (const method of ["GET", "GET", "POST"]) expect(await handler(requestFor("/", { method }))).toBe(result);
 });
 
+test.each([200, 404])("a bodiless %i that the handler gives again and again keeps its tags", async (status) => {
+  const constant = reply(null, { "cache-control": "max-age=60", "cache-tag": "a" }, status);
+  const { get, cache } = setUp(() => constant);
+  await get({ cookie: "session=1" });
+  await get();
+  await cache.invalidateTags("a");
+  expect((await get()).cacheStatus).toBe("fwd=uri-miss; stored");
+});
+
 test("a WebSocket upgrade skips the cache and reaches the handler as it came", async () => {
   const upgraded = onWorkerd
     ? new Response(null, { status: 101, webSocket: new WebSocketPair()[0] })
@@ -127,3 +136,12 @@ test.runIf(onWorkerd).each(["no-store", "no-cache"])(
     expect((await read(createCachedFetch()(ORIGIN, { cache }))).body).toBe(cache);
   },
 );
+
+test("a request that only claims to upgrade sees no tags, and purges if it is unsafe", async () => {
+  const { send } = setUp(counting({ "cache-control": "max-age=60", "cache-tag": "secret" }));
+  const headers = { upgrade: "websocket" };
+  await send("/");
+  expect((await send("/", { headers })).headers).not.toHaveProperty("cache-tag");
+  await send("/", { method: "POST", headers });
+  expect((await send("/")).body).toBe("4");
+});

@@ -421,3 +421,12 @@ test.each([
 test.each(
   [undefined, null, ["_ga"], { exclude: "_ga" }, { include: [/_ga/] }, { without: ["_ga"] }].map((filter) => [filter]),
 )("cookies(%j) is refused at set-up", (filter) => expect(() => cookies(filter)).toThrow(/must be .+, got ./));
+
+test.each([
+  ["does not read it", (_request, response) => response.ok, "1,1"],
+  ["reads it", (_request, response) => response.text(), "1,2"],
+])("a body in a coding with no decoder, where shouldStore %s", async (_, shouldStore, expected) => {
+  const origin = counting({ "cache-control": "max-age=60", "content-encoding": "backwards" });
+  const { get } = setUp(origin, { shouldStore });
+  expect(await bodies(get, {}, {})).toBe(expected);
+});

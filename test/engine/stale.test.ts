@@ -296,3 +296,11 @@ describe("a layer outside the cache leaves a stale response its age", () => {
     }
   });
 });
+
+test("the error that a reload gets does not replace the response that stands in for it", async () => {
+  const { get } = setUp(inTurn(counting("max-age=1, stale-if-error=600"), counting("max-age=5", 503)));
+  await get();
+  at(10);
+  expect((await get({ "cache-control": "no-cache" })).status).toBe(503);
+  expect(await get()).toMatchObject({ status: 200, body: "1" });
+});

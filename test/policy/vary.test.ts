@@ -187,6 +187,15 @@ describe("a field that reroutes a request, though Vary does not name it", () => 
     expect(await bodies(get, a, b, a, {}, {})).toBe("1 a,2 b,1 a,3 null,3 null");
   });
 
+  test("Host is one where it is not the URL's own", async () => {
+    const { get, cache } = setUp(echoing("host"));
+    const [a, b, own] = ["a.test", "example.test/", "example.test"].map((host) => ({ host }));
+    expect(await bodies(get, a, b, a, own, own)).toBe(
+      "1 a.test,2 example.test/,1 a.test,3 example.test,3 example.test",
+    );
+    expect((await cache.inspect(ORIGIN)).map(({ vary }) => vary)).toEqual([["host"], ["host"], []]);
+  });
+
   test("is not shared with a request that waited", async () => {
     const { get } = setUp(echoing("x-forwarded-host"));
     const answers = await Promise.all([get({ "x-forwarded-host": "other.test" }), get()]);

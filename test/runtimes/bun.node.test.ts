@@ -35,3 +35,12 @@ describe("a route of Bun.serve", () => {
     expect(JSON.parse((await send(setting.scenario("routes", "show").url, headers)).text).address).toBe("127.0.0.1");
   });
 });
+
+test("a handler that is asked twice about a QUERY can read its body twice", async () => {
+  const { url } = setting.scenario("cache", "contradicted");
+  for (const _ of [1, 2]) expect((await send(url, {}, { method: "QUERY", body: "q" })).text).toBe("q");
+});
+
+test("a string keeps its type while shouldStore is still deciding", async () => {
+  expect((await send(setting.scenario("judged-slowly", "plain").url))["content-type"]).toMatch(/^text\/plain/);
+});

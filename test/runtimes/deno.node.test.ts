@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { send } from "./client.js";
 import { startProgram } from "./servers.js";
-import { eventually, setUp } from "./setting.js";
+import { eventually, FRESH, setUp } from "./setting.js";
 import { behaviour } from "./suites/index.js";
 
 const command = ["deno", "run", "--no-lock", "--allow-net=127.0.0.1", "--allow-env", "test/runtimes/app/deno.js"];
@@ -17,3 +17,13 @@ test.for(["cache", "hono"])("%s makes Deno print no warning", async (stack) => {
 });
 
 behaviour(setting);
+
+test("shouldStore is asked although the request has been answered and closed", async () => {
+  const tagged = { ...FRESH, etag: '"v1"' };
+  const { url, call } = setting.scenario("judged", "fetched", (response, n) =>
+    n === 1 ? response.writeHead(200, tagged).write("a") : response.end("again"),
+  );
+  expect((await send(url, { "if-none-match": '"v1"' })).status).toBe(304);
+  (await call()).end("b");
+  expect((await send(url)).text).toBe("ab");
+});

@@ -1,4 +1,4 @@
-import { lendSignal, type SignalLoan } from "../../host/signal.js";
+import { lendSignal, type SignalLoan, warnsOfSignalReads } from "../../host/signal.js";
 import type { Fill } from "./fill.js";
 
 /**
@@ -26,16 +26,27 @@ export class ClientLink {
     return this.#signal;
   }
 
+  #onAbort(listener: () => void): void {
+    const fill = this.#fill;
+    const signal = this.#clientSignal();
+    if (signal.aborted) listener();
+    signal.addEventListener("abort", listener);
+    fill.done.then(() => fill.isWhole && signal.removeEventListener("abort", listener));
+  }
+
   /** Lets the fill know when its client aborts. */
   follow(): void {
     if (this.#following) return;
     this.#following = true;
-    const fill = this.#fill;
-    const signal = this.#clientSignal();
-    const onAbort = () => fill.clientLeft();
-    if (signal.aborted) onAbort();
-    signal.addEventListener("abort", onAbort);
-    fill.done.then(() => fill.isWhole && signal.removeEventListener("abort", onAbort));
+    this.#onAbort(() => this.#fill.clientLeft());
+  }
+
+  /**
+   * For a copy that has the fill's signal inside it. `fetch(request)` takes that without asking, so where the handler
+   * has not asked, the client's abort only bounds the fill's time. A handler that is yet to be called may still ask.
+   */
+  watch(): void {
+    if (!warnsOfSignalReads()) this.#onAbort(() => queueMicrotask(() => this.#following || this.#fill.detach()));
   }
 
   /** Makes `signal` the fill's on the request that the handler gets, which may be the client's own. */

@@ -3,6 +3,7 @@
 import { differInVersion, hasCredentials, varyMatches } from "../../policy/selection.js";
 import { selectingValue } from "../../policy/vary.js";
 import type { StoredEntry } from "../../stores/contract.js";
+import { coverFor } from "../response/stand-in.js";
 import type { Assessment } from "./assess.js";
 import type { Attempt } from "./attempt.js";
 import type { Draft } from "./draft.js";
@@ -31,6 +32,10 @@ export function admit(attempt: Attempt, drafted: Draft): Draft {
   const { cache, fill } = attempt;
   const { entry } = drafted;
   if (drafted.refusal) return drafted;
+  // A reload gets the error itself, but must not take from the others the response that stands in for it.
+  const { failure } = drafted.assessment;
+  if (failure && coverFor(cache, { ...attempt.keyed, directives: undefined }, attempt.stored, failure))
+    return { ...drafted, refusal: "status" };
   // The function could not see the whole body.
   if (cache.settings.shouldStore && (entry.head || entry.range)) return { ...drafted, refusal: "should-store" };
   if (!cache.fills.hasRoom(fill)) return { ...drafted, refusal: fill.state === "ended" ? "abandoned" : "overloaded" };

@@ -1,5 +1,5 @@
 import type { ReadonlyFields } from "../../headers/fields.js";
-import { prefersEditsInPlace } from "../../host/request.js";
+import { isBodyTaken, prefersEditsInPlace } from "../../host/request.js";
 import { mayHaveLentSignal, warnsOfSignalReads } from "../../host/signal.js";
 import { ClientLink } from "../fill/client-link.js";
 import { hasHadTurn, passTurnOn } from "../fill/lease.js";
@@ -57,7 +57,9 @@ async function askOnce(
   const { origin } = keyed;
   // Servers know a request by its identity, so the handler gets the client's own unless something in it must change.
   const mustShield = plan.shielded || (lead && (origin.outgoing || mayHaveLentSignal(keyed.request)));
-  const copied = keyed.rewritten || keyed.background || ((!!fields || mustShield) && !prefersEditsInPlace(keyed.args));
+  // A first call may have read the body, which only a copy can give again.
+  const mayEdit = () => prefersEditsInPlace(keyed.args) && !(keyed.content && isBodyTaken(keyed.request));
+  const copied = keyed.rewritten || keyed.background || ((!!fields || mustShield) && !mayEdit());
   const shielded = copied && (lead || plan.shielded);
   const editsInPlace = fields && !copied;
   const mayHaveStopped = () => !shielded && link.hasAborted;
@@ -68,6 +70,7 @@ async function askOnce(
     // `fetch` takes the signal from inside the request, so it would never ask for a lent one.
     if (shielded && origin.outgoing) link.follow();
     else if (lead || shielded) link.lendTo(request);
+    if (shielded && !origin.outgoing && !keyed.background) link.watch();
     if (plan.lease || hasHadTurn(keyed.request)) passTurnOn(request, fill);
     if (editsInPlace) copyConditions(fields, request.headers);
     return answerOf(await call(cache, keyed, handler, request), mayHaveStopped);

@@ -40,13 +40,22 @@ export function checkInAstro({ cache, keyed: { request } }: Attempt, drafted: Dr
   return cookies ? cookies.then(({ length }) => (length ? { ...drafted, refusal: "set-cookie" } : drafted)) : drafted;
 }
 
+/** Where the runtime has no decoder, only a `shouldStore` that reads the body fails. */
+function decodedOrFailing(body: ReadableStream<Bytes>, coding: string): ReadableStream {
+  try {
+    return body.pipeThrough(decoderFor(coding));
+  } catch (error) {
+    return new ReadableStream({ start: (failing) => failing.error(error) });
+  }
+}
+
 /** A response of its own for `shouldStore` to read, decoded. */
 function sampleOf({ entry, fields }: Draft, body: Bytes): Response {
   const { status, statusText } = entry;
   const content = entry.nullBody || forbidsBody(status) ? null : body;
   const sample = new Response(content, { status, statusText, headers: fields });
   if (!sample.body || !fieldValue(fields, "content-encoding") || codingOf(sample.headers) === "identity") return sample;
-  const decoded = sample.body.pipeThrough(decoderFor(codingOf(sample.headers)));
+  const decoded = decodedOrFailing(sample.body, codingOf(sample.headers));
   return new Response(decoded, { status, statusText, headers: withoutCoding(fields) });
 }
 

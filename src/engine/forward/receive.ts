@@ -1,4 +1,5 @@
 import { formatHttpDate } from "../../headers/http-date.js";
+import { impliedType } from "../../host/implied-type.js";
 import { checkLabel, needsCheckToRead } from "../../host/label.js";
 import { copyResponse, fetchedSourceOfBody } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
@@ -67,6 +68,8 @@ function stream(
   const copy = copyResponse(response, body ?? null);
   const { headers } = copy;
   if (!headers.has("date")) headers.set("date", formatHttpDate(entry.received));
+  const type = ready && impliedType(headers, ready);
+  if (type) headers.set("content-type", type);
   const length = ready?.length ?? Number(headers.get("content-length") ?? Infinity);
   if (compresses(attempt, drafted, length) && !variesOnCoding(headers.get("vary")))
     headers.append("vary", "Accept-Encoding");

@@ -25,7 +25,8 @@ function passRefused(cache: Cache, keyed: KeyedRequest, miss: Miss, fillKey: Fil
   if (!refusal || CONDITIONS.some((name) => keyed.headers.has(name))) return;
   events.result(keyed, "miss", miss.reason);
   events.emit(keyed, "not-stored", refusal);
-  fills.known.noteUncacheable(keyed, fillKey, selectingNames(declaredVary(headers.get("vary")), keyed.headers));
+  const vary = selectingNames(declaredVary(headers.get("vary")), keyed.headers, keyed.url);
+  fills.known.noteUncacheable(keyed, fillKey, vary);
   return label(settings, response, forwarded({ miss, stored: undefined }, 200, refusal).cacheStatus);
 }
 

@@ -44,6 +44,15 @@ export function createApp({ upstream, socket, stores = {} }) {
     vary: (request) => new Response(`${request.headers.get("x-kind")} ${count(request)}`, fresh({ vary: "X-Kind" })),
     tagged: (request) => addCacheTags(new Response(`call ${count(request)}`, fresh()), [request.url]),
     echo: async (request) => new Response(`${await request.text()} ${count(request)}`, fresh()),
+    // It names another tag in its 304, so the cache asks a second time.
+    async contradicted(request) {
+      const text = await request.text();
+      const etag = `"${count(request)}"`;
+      const init = fresh({ "cache-control": "no-cache", etag });
+      return request.headers.has("if-none-match")
+        ? new Response(null, { ...init, status: 304 })
+        : new Response(text, init);
+    },
     cookies(request) {
       const response = new Response("cookies", fresh({ "set-cookie": `a=${count(request)}` }));
       response.headers.append("set-cookie", "b=1");
@@ -96,6 +105,10 @@ export function createApp({ upstream, socket, stores = {} }) {
     "cache+etag": withHttpCache(withETag(route), cache),
     "etag+cache": withETag(cached),
     all: withHttpCache(control(withETag(dated(route))), { query: { sort: true }, bucket: () => "one" }),
+    judged: withHttpCache(route, { shouldStore: () => true }),
+    "judged-slowly": withHttpCache(route, {
+      shouldStore: () => new Promise((resolve) => setTimeout(resolve, 0, true)),
+    }),
     hono: hono(),
     "hono+all": hono(
       cacheControl({ maxAge: 60 }),
