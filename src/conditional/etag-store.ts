@@ -17,7 +17,11 @@ export interface MemoryETagStoreOptions {
   maxEntries?: number;
 }
 
-/** A bounded `ETagStore` in this instance's memory. */
+/**
+ * A bounded `ETagStore` in this instance's memory.
+ *
+ * @example withETag(app, { store: memoryETagStore({ maxEntries: 1000 }) });
+ */
 export function memoryETagStore(options: MemoryETagStoreOptions = {}): ETagStore {
   checkKeys("options", options, ["maxEntries"]);
   const maxEntries = positiveInteger("maxEntries", options.maxEntries ?? 10_000);

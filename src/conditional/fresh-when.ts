@@ -37,14 +37,24 @@ export async function freshWhen<Req extends Request, Res extends Response | unde
   return respond(request, current, evaluate(request, current), render);
 }
 
-/** As `freshWhen`, but leaves the rendering to you: return `response` if there is one, else send `headers`. */
+/**
+ * As `freshWhen`, but leaves the rendering to you: return `response` if there is one, else send `headers`.
+ *
+ * @example
+ * const { response, headers } = await checkFreshness(request, { record: posts });
+ * return response ?? Response.json(posts, { headers });
+ */
 export async function checkFreshness(request: Request, validators: Validators): Promise<Freshness> {
   const current = resolveValidators(request, validators);
   const { headers } = isRead(request.method) ? describe(request, new Response(), current) : new Response();
   return { response: earlyResponse(request, current, evaluate(request, current)), headers };
 }
 
-/** For a URL whose content never changes: fresh for 100 years, `immutable`, and a 304 without rendering. */
+/**
+ * For a URL whose content never changes: fresh for 100 years, `immutable`, and a 304 without rendering.
+ *
+ * @example httpCacheForever(request, () => new Response(script), { public: true });
+ */
 export async function httpCacheForever<Req extends Request, Res extends Response | undefined = Response>(
   request: Req,
   render: (request: Req) => Awaitable<Res>,

@@ -50,6 +50,8 @@ function answer(request: Request, response: Response): Response {
 /**
  * Gives a 200 an `ETag` by hashing its body, unless it has one, and answers conditional reads with 304 or 412.
  * The handler always runs. A body that is too large, or not whole within 50 ms, streams on without a tag.
+ *
+ * @example export default { fetch: withETag(app) };
  */
 export function withETag<
   Args extends unknown[],

@@ -8,6 +8,7 @@ import { type Time, toEpoch, toLastModified } from "./time.js";
  * It has no tag, so it leaves a request with `If-Match` to the handler.
  *
  * @param updatedAt Gives the time of the resource's last change, or nothing to step aside.
+ * @example const feed = withLastModified(renderFeed, () => newestPost.updatedAt);
  */
 export function withLastModified<
   Args extends unknown[],

@@ -40,6 +40,8 @@ function rewrite(response: Response, set: DirectiveSet, replace?: boolean, state
 /**
  * Makes the directives the whole `Cache-Control`, on any status. No layer outside changes it.
  * Returns the response to use: the same one, or a copy where its headers are immutable.
+ *
+ * @example return setCacheControl(response, { public: true, maxAge: "1 hour" });
  */
 export function setCacheControl(response: Response, directives: Directives): Response {
   return rewrite(response, toDirectiveSet(directives), true);
@@ -48,6 +50,8 @@ export function setCacheControl(response: Response, directives: Directives): Res
 /**
  * Merges the directives over those that `Cache-Control` has, on any status. Layers outside merge with the result.
  * Returns the response to use: the same one, or a copy where its headers are immutable.
+ *
+ * @example return mergeCacheControl(response, { staleIfError: "1 day" });
  */
 export function mergeCacheControl(response: Response, directives: Directives): Response {
   const over = toDirectiveSet(directives);
@@ -60,6 +64,8 @@ export function mergeCacheControl(response: Response, directives: Directives): R
 /**
  * Sets `max-age` and any further directives, as `setCacheControl` does, and `Date` if it is absent.
  * The response is `private` unless the directives say `public`.
+ *
+ * @example return expiresIn(response, "20 minutes", { public: true });
  */
 export function expiresIn(response: Response, duration: Duration, directives: Directives = {}): Response {
   const lifetime = toDirectiveSet({ maxAge: toSeconds("duration", duration) });
@@ -70,8 +76,16 @@ export function expiresIn(response: Response, duration: Duration, directives: Di
   return result;
 }
 
-/** Sets `no-cache`, as `setCacheControl` does: a cache must revalidate the response before each use. */
+/**
+ * Sets `no-cache`, as `setCacheControl` does: a cache must revalidate the response before each use.
+ *
+ * @example return expiresNow(Response.json(cart));
+ */
 export const expiresNow = (response: Response): Response => setCacheControl(response, { noCache: true });
 
-/** Sets `no-store`, as `setCacheControl` does: no cache may keep the response. */
+/**
+ * Sets `no-store`, as `setCacheControl` does: no cache may keep the response.
+ *
+ * @example return noStore(await fetch(url));
+ */
 export const noStore = (response: Response): Response => setCacheControl(response, { noStore: true });

@@ -26,9 +26,17 @@ export interface PathPurgeOptions extends PurgeOptions {
  * instance gets what was purged. A purge that fails rejects.
  */
 export interface HttpCache<Args extends unknown[] = unknown[]> {
-  /** Purges the responses that have this tag, or any of these. */
+  /**
+   * Purges the responses that have this tag, or any of these.
+   *
+   * @example await cache.invalidateTags(["posts", "post:7"], { soft: true });
+   */
   invalidateTags(tags: string | readonly string[], options?: PurgeOptions): Promise<void>;
-  /** Purges an absolute URL: every spelling, method, variant, range, bucket and version. */
+  /**
+   * Purges an absolute URL: every spelling, method, variant, range, bucket and version.
+   *
+   * @example await cache.invalidateUrl("https://example.com/posts/7");
+   */
   invalidateUrl(url: string | URL, options?: PurgeOptions): Promise<void>;
   /**
    * Purges a path on any origin, with any query. It needs the option `paths`.
@@ -36,11 +44,23 @@ export interface HttpCache<Args extends unknown[] = unknown[]> {
    * @example await cache.invalidatePath("/posts", { prefix: true });
    */
   invalidatePath(path: string, options?: PathPurgeOptions): Promise<void>;
-  /** Purges everything. */
+  /**
+   * Purges everything.
+   *
+   * @example await cache.clear();
+   */
   clear(): Promise<void>;
-  /** What this instance has done since it was made. The hit ratio is `hits / requests`. */
+  /**
+   * What this instance has done since it was made. The hit ratio is `hits / requests`.
+   *
+   * @example const { hits, requests } = cache.stats();
+   */
   stats(): CacheStats;
-  /** The variants and ranges that are stored for an absolute URL. It counts as no use, and rejects if the store fails. */
+  /**
+   * The variants and ranges that are stored for an absolute URL. It counts as no use, and rejects if the store fails.
+   *
+   * @example const variants = await cache.inspect("https://example.com/posts");
+   */
   inspect(url: string | URL, options?: InspectOptions): Promise<InspectedResponse[]>;
   /** For the type checker only: what the options' functions take after the request. */
   readonly [handlerArguments]?: (...args: Args) => void;
@@ -68,7 +88,13 @@ function checkPath(path: string): string {
   return new URL(`http://host${path}`).pathname;
 }
 
-/** Makes a cache to pass to `withHttpCache` or `createCachedFetch`, and to purge. */
+/**
+ * Makes a cache to pass to `withHttpCache` or `createCachedFetch`, and to purge.
+ *
+ * @example
+ * const cache = createHttpCache({ staleIfError: "1 day" });
+ * export default { fetch: withHttpCache(app, cache) };
+ */
 export function createHttpCache<Args extends unknown[] = unknown[]>(
   options: HttpCacheOptions<Args> = {},
 ): HttpCache<Args> {

@@ -122,13 +122,19 @@ export function toDirectiveSet(directives: Directives): DirectiveSet {
   return set;
 }
 
-/** The header's text for directives in any spelling. Throws a `TypeError` or `RangeError` that names a wrong one. */
+/**
+ * The header's text for directives in any spelling. Throws a `TypeError` or `RangeError` that names a wrong one.
+ *
+ * @example formatCacheControl({ public: true, maxAge: "1 hour" }); // "public, max-age=3600"
+ */
 export const formatCacheControl = (directives: Directives): string => formatSet(toDirectiveSet(directives));
 
 /**
  * Reads a response's `Cache-Control`, with times in seconds. It never throws. A malformed directive counts where it
  * restricts, as `no-store=1` does, and is left out where it permits, as `public=false` would. So is a malformed time.
  * Of repeats the first counts, except that `private` and `no-cache` add up, and `private` beats `public`.
+ *
+ * @example parseCacheControl("public, max-age=60"); // { public: true, maxAge: 60 }
  */
 export function parseCacheControl(value: string | null | undefined): CacheControl<number> {
   const known: Record<string, unknown> = {};

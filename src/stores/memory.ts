@@ -45,7 +45,11 @@ function unlink(index: Index, name: string, item: Item): void {
   if (items?.delete(item) && !items.size) index.delete(name);
 }
 
-/** Keeps responses in this process. It is synchronous, bounded, and a crawler's scan does not evict what is popular. */
+/**
+ * Keeps responses in this process. It is synchronous, bounded, and a crawler's scan does not evict what is popular.
+ *
+ * @example createHttpCache({ store: memoryStore({ maxBytes: 128 * 2 ** 20 }) });
+ */
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
   checkKeys("memoryStore's options", options, ["maxBytes"]);
   const maxBytes = positiveInteger("maxBytes", options.maxBytes ?? DEFAULT_MAX_BYTES);

@@ -153,14 +153,17 @@ export interface HttpCacheOptions<Args extends unknown[] = unknown[]> {
   maxVariants?: number;
   /** The most ranges to cut for one request; past it the whole response is sent. Default: 100. */
   maxRanges?: number;
-  /** The longest wait for another request's fill. Default: `"10s"`. */
+  /** The longest wait for another request's fill, for `bypass` and for `shouldStore`. Default: `"10s"`. */
   collapseTimeout?: Timeout;
-  /** The longest wait for the store. Default: `"2s"`. */
+  /** The longest wait for the store. A purge gets this long for each 25 tags. Default: `"2s"`. */
   storeTimeout?: Timeout;
   /** The cache's name in `Cache-Status` (RFC 9211), or `false` for no such field. Default: `"fetch-http-cache"`. */
   cacheStatus?: string | false;
-  /** Told what the cache does and why. Default: errors go to `console.warn`, at most once a minute. */
+  /**
+   * Told what the cache does and why. Later versions may add reasons and fields.
+   * Default: errors go to `console.warn`, at most once a minute.
+   */
   onEvent?: (event: CacheEvent) => unknown;
-  /** Keeps background work alive. Default: the `waitUntil` method of any of the handler's arguments. */
+  /** Keeps background work alive. Default: the `waitUntil` method of the request, or of the handler's other arguments. */
   waitUntil?: (promise: Promise<unknown>) => void;
 }

@@ -15,6 +15,8 @@ export function checkTags(tags: string | readonly string[]): string[] {
  * Adds tags to a response's `Cache-Tag`, for `invalidateTags` to find it by. A tag is any non-empty string.
  *
  * @returns The response to use: the same one, or a copy where its headers are immutable.
+ *
+ * @example return addCacheTags(Response.json(post), ["posts", "post:7"]);
  */
 export function addCacheTags(response: Response, tags: string | readonly string[]): Response {
   const value = formatCacheTags(checkTags(tags));

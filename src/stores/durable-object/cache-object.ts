@@ -14,6 +14,8 @@ export interface DurableObjectStateLike {
 /**
  * One shard of a `durableObjectStore`. Export it from the Worker's main module, bind it, and name it in a
  * `new_sqlite_classes` migration. It trusts its caller, so never pass it a visitor's request.
+ *
+ * @example export { HttpCacheObject } from "fetch-http-cache/stores/durable-object";
  */
 export class HttpCacheObject {
   /** Only a type, which lets the class stand in `DurableObjectNamespace<…>` as `wrangler types` writes it. */
