@@ -8,6 +8,8 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 
 const common = {
   include: ["test/**/*.test.ts"],
+  // By default a poll gives up after a second, which a busy machine can take.
+  expect: { poll: { timeout: 20_000 } },
   isolate: false,
   maxConcurrency: 16,
   setupFiles: ["test/support/fresh-start.ts"],

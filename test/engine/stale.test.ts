@@ -148,7 +148,7 @@ describe("stale-while-revalidate (RFC 5861 §3)", () => {
       await get();
       at(61);
       expect((await get()).body).toBe("1");
-      await vi.waitFor(async () => expect((await get()).body).toBe("2"), { interval: 1 });
+      await expect.poll(async () => (await get()).body).toBe("2");
     }
   });
 });

@@ -3,8 +3,11 @@ import { CODINGS } from "./codings.js";
 
 const ACCEPT_ENCODING = Object.keys(CODINGS).join(", ");
 
-/** How many milliseconds without a byte count as a hang. */
-const SILENCE = 20_000;
+/**
+ * How many milliseconds a client may take in all. One request's silence shows no hang: a server that collects garbage
+ * at every `await` takes all its requests a step at a time, and answers none until near the end.
+ */
+export const PATIENCE = 120_000;
 
 function decode(bytes, coding) {
   try {
@@ -30,20 +33,16 @@ export const readBody = (message): Promise<Buffer> =>
  */
 export async function withClient(origin: string, use) {
   const agent = new Agent({ keepAlive: true, maxSockets: 64 });
-  const hung = [];
+  const unanswered = new Set();
 
   async function send(path, { method, headers, body } = {}) {
     const outgoing = request(origin + path, {
       method,
-      timeout: SILENCE,
       // Some servers end a broken response, and only then close its connection.
       agent: path.includes("/broken-") ? false : agent,
       headers: { "accept-encoding": ACCEPT_ENCODING, ...headers },
     });
-    outgoing.on("timeout", () => {
-      hung.push(`${method} ${path}`);
-      outgoing.destroy();
-    });
+    unanswered.add(outgoing.on("close", () => unanswered.delete(outgoing)));
     const response = await new Promise((resolve, reject) =>
       outgoing.on("response", resolve).on("error", reject).end(body),
     );
@@ -52,8 +51,16 @@ export async function withClient(origin: string, use) {
     return { status, fields, bytes, text: decode(bytes, fields["content-encoding"]) };
   }
 
-  const result = await use(send).finally(() => agent.destroy());
-  // To a comparison it would look like a body that broke off.
-  if (hung.length) throw new Error(`No answer to:\n${hung.join("\n")}`);
-  return result;
+  // The requests are not failed instead, since to a comparison that would look like a body that broke off.
+  const hang = Promise.withResolvers();
+  const timer = setTimeout(() => {
+    const lines = [...unanswered].map(({ method, path }) => `${method} ${path}`);
+    hang.reject(new Error(`No answer to:\n${lines.join("\n")}`));
+  }, PATIENCE);
+  try {
+    return await Promise.race([use(send), hang.promise]);
+  } finally {
+    clearTimeout(timer);
+    agent.destroy();
+  }
 }

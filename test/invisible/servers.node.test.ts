@@ -6,7 +6,7 @@ import { startProgram, startWorker } from "../runtimes/servers.js";
 import { describeWithChromium } from "../support/chromium.js";
 import { bundleCollecting, bundleFile, readmeSample } from "./bundles.js";
 import { HANDLERS, PATHS } from "./cases.js";
-import { withClient } from "./client.js";
+import { PATIENCE, withClient } from "./client.js";
 import { createComparison } from "./compare.js";
 import { startUpstream } from "./upstream.js";
 
@@ -50,7 +50,7 @@ function isInvisible(client, { concurrent = false, paths = Object.keys(PATHS) } 
     expect(JSON.parse(hit.text)).toHaveProperty("renderedAt");
   });
 
-  test.for(paths)("%s is as without the wrappers", { concurrent, timeout: 90_000 }, async (name) => {
+  test.for(paths)("%s is as without the wrappers", { concurrent, timeout: PATIENCE + 5000 }, async (name) => {
     const faults = await client.compare(name);
     expect(faults, `\n${faults.join("\n")}\n`).toHaveLength(0);
   });

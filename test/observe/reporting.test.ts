@@ -223,9 +223,9 @@ describe("inspect", () => {
     expect(await cache.inspect(`${ORIGIN}/out`)).toMatchObject([{ size: 8 }]);
 
     await read(withHttpCache(() => reply("page", "max-age=60"), cache)(requestFor()));
-    await vi.waitFor(() => expect(far.listCandidates(`${ORIGIN}/`)).toHaveLength(1));
+    await expect.poll(() => far.listCandidates(`${ORIGIN}/`)).toHaveLength(1);
     far.clear();
-    await vi.waitFor(async () => expect(await cache.inspect(ORIGIN)).toEqual([]));
+    await expect.poll(() => cache.inspect(ORIGIN)).toEqual([]);
   });
 
   test("rejects for a broken store and for wrong arguments", async () => {
