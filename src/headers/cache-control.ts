@@ -95,12 +95,12 @@ export function toDirectiveSet(directives: Directives): DirectiveSet {
   };
 
   const addByName = (name: string, value: string | true) => {
-    const key = nearest(name, KEYS);
+    const key = KEYS.find((known) => wireName(known) === name || known.toLowerCase() === name);
     if (value === undefined) return;
-    if (wireName(key) === name || key.toLowerCase() === name) {
+    if (key) {
       if (typeof value !== "string") addByKey(key, value);
       else addByKey(key, /^\d+$/.test(value) ? Number(value) : parseList(value));
-    } else if (distance(name, key) < SLIP) {
+    } else if (distance(name, nearest(name, KEYS)) < SLIP) {
       // As a key it is unknown, so this throws and suggests the right name.
       addByKey(name, value);
     } else if (isToken(name) && typeof value !== "object" && isPrintable(value)) {
