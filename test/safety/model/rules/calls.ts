@@ -162,6 +162,10 @@ export function judgeCall(world, call, spent) {
     ...disturbances(world, latest, call, others, asksTheSame),
     ...waitedFor(world, call, others),
     ...waitedFor(world, latest, others),
+    // A fill that is refused lets go of its lease before its body has ended.
+    ...others.filter(
+      (other) => other !== latest && before(client.began, other.answered) && before(other.answered, call.began),
+    ),
   ];
   // Instances that have seen different responses know different things of `Vary` and ranges, and take different leases.
   const sawOthers =
