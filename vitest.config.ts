@@ -42,7 +42,13 @@ class LongestFirst extends BaseSequencer {
 
 const inNode = (exclude = []) => ({
   plugins: [bundledSource()],
-  test: { ...common, name: "node", exclude: [FRAMEWORKS, WORKERD_ONLY, ...exclude] },
+  test: {
+    ...common,
+    name: "node",
+    exclude: [FRAMEWORKS, WORKERD_ONLY, ...exclude],
+    // V8 would otherwise mark the whole heap, with wrangler and Playwright on it, for every 64 MB of bodies.
+    execArgv: ["--external-memory-accounted-in-global-limit"],
+  },
 });
 
 async function inWorkerd() {
