@@ -75,6 +75,11 @@ class Render {
     return isForClient ? undefined : response;
   }
 
+  /** The response, once it has come. */
+  get rendered(): Response | undefined {
+    return this.#response;
+  }
+
   /** Why the response must not be stored, now that its body has ended. */
   get refusal(): LateFacts["refusal"] {
     const response = this.#response;
@@ -92,6 +97,7 @@ const handler = ((request: Request, ...[, render]: Args) => render.answer(reques
 
 const framework: Framework = {
   pathsOf: ([{ url }]: Args) => pagePaths(url),
+  withheld: ([, render]: Args) => render.rendered,
   afterBody: ([, render]: Args) => ({ refusal: render.refusal }),
 };
 

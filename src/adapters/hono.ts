@@ -61,8 +61,8 @@ export function httpCache(
   if (fetch !== undefined) checkHandler(fetch, "fetch");
 
   const handler: Handler<[Context, Turn], Request, Response | undefined> = (request, c, { next }) => {
-    // The cache only counts an upgrade, whose response must stay the very one that the route gave.
-    if (isUpgrade(c.req.raw)) return next().then(() => undefined);
+    // An upgrade's response must stay the very one that the route gave, so the context is left as it is.
+    if (isUpgrade(c.req.raw)) return runInside(request, c, next);
     reset(c);
     return runToStore(request, c, next);
   };
@@ -81,7 +81,11 @@ export function httpCache(
     const replayed = replayOf(c);
     if (replayed) return receiveReplay(replayed, handler, c, next);
     const turn: Turn = { next, waitUntil: (promise) => c.executionCtx.waitUntil(promise) };
-    if (isUpgrade(c.req.raw)) return cached(c.req.raw, c, turn);
+    if (isUpgrade(c.req.raw)) {
+      const passed = await cached(c.req.raw, c, turn);
+      if (passed && passed !== c.res) setResponse(c, passed);
+      return;
+    }
     const earlier = pendingFields(c);
     let response: Response | undefined;
     try {

@@ -32,7 +32,9 @@ const UNCONDITIONAL_METHODS = ["OPTIONS", "TRACE", "CONNECT"];
 
 export const isRead = (method: string): boolean => method === "GET" || method === "HEAD" || method === "QUERY";
 
-export const isUpgrade = (request: Request): boolean => request.headers.get("upgrade")?.toLowerCase() === "websocket";
+/** Any client can send the field, and only a `GET` opens a WebSocket by it (RFC 6455 §4.1). */
+export const isUpgrade = (request: Request): boolean =>
+  request.headers.get("upgrade")?.toLowerCase() === "websocket" && request.method === "GET";
 
 export const takesValidators = (status: number): boolean => status < 300 || status === 304;
 

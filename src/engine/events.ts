@@ -193,7 +193,7 @@ export class Events {
     for (const listener of this.#listeners) {
       try {
         const told = listener({ type, url: source.url, reason, ...details } as CacheEvent);
-        if (isPromise(told)) this.keepAlive(source, Promise.resolve(withTimeout("onEvent", LISTENER_TIMEOUT, told)));
+        if (isPromise(told)) this.keepAlive(source, withTimeout("onEvent", LISTENER_TIMEOUT, told));
       } catch {
         // A listener's fault must not become the client's.
       }
@@ -209,7 +209,7 @@ export class Events {
   }
 
   /** Keeps work alive past the response. */
-  keepAlive({ request, args = [] }: Source, work: Promise<unknown>): void {
-    keepAlive(work, this.#waitUntil, [request, ...args]);
+  keepAlive({ request, args = [] }: Source, work: unknown): void {
+    keepAlive(Promise.resolve(work), this.#waitUntil, [request, ...args]);
   }
 }

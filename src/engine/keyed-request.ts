@@ -24,6 +24,8 @@ export interface Framework {
   pathsOf(args: readonly unknown[]): readonly string[];
   /** Gives the paths that an unsafe request has outdated, once it is answered. */
   outdatedPaths?(args: readonly unknown[]): readonly string[];
+  /** Gives the 304 to the client's own conditions, where the handler gave nothing since it was asked with others. */
+  withheld?(args: readonly unknown[]): Response | undefined;
   afterBody(args: readonly unknown[], body: Bytes): LateFacts;
 }
 

@@ -12,7 +12,7 @@ import type { Cache } from "./parts.js";
 import type { Delivery } from "./response/forms.js";
 import { coverFor, STALE_TIMEOUT, standIn } from "./response/stand-in.js";
 import { reuseFresh } from "./reuse.js";
-import type { Listing } from "./storage/listing.js";
+import { type Listing, leavingOut } from "./storage/listing.js";
 
 /** How many fills a request waits for that turn out to be for other requests. */
 const MAX_MISMATCHES = 4;
@@ -106,10 +106,9 @@ export class Waiter {
     // The leader may have spent half the wait on another instance's lease, and that one may have stored its response since.
     if (this.#patience <= 0) return { listing: this.#cache.storage.lookUp(this.#keyed, miss.listing) };
     // A stale response that can stand in no longer still tells which fill to wait for, and may be validated.
-    if (this.#staleAfter(miss) === undefined) return this.#again(miss.listing);
+    if (!miss.found || this.#staleAfter(miss) === undefined) return this.#again(miss.listing);
     // One that was due and could not be sent has lost its body.
-    const left = miss.listing.candidates.filter((other) => other !== miss.found);
-    return this.#again({ ...miss.listing, candidates: left });
+    return this.#again(leavingOut(miss.listing, miss.found));
   }
 
   async #after(outcome: Outcome, fill: Fill, miss: Miss, fillKey: FillKey): Promise<Step> {

@@ -27,23 +27,22 @@ export function standardFetchDecodes(coding: string): boolean {
 export const codingOf = (headers: Headers): string =>
   (headers.get("content-encoding") ?? "").toLowerCase().replace(/^x-|, *identity$/g, "");
 
-/** Whether the bytes start as text does in any encoding: without control characters, or with UTF-16's mark. */
-const startsAsText = (bytes: Uint8Array): boolean =>
-  /^(\xff\xfe|\xfe\xff|[\t\n\f\r -\xff]*$)/.test(String.fromCharCode(...bytes.subarray(0, 512)));
+/** How text starts in any encoding: without control characters, or with UTF-16's mark. */
+const TEXT = /^(\xff\xfe|\xfe\xff|[\t\n\f\r -\xff]*$)/;
+
+/** Zlib's header passes for text, the more so as a compressor may send it as a chunk of its own (RFC 1950 §2.2). */
+const ZLIB = /^(x\^?$|x[\x9c\xda]|[(8HXh][\x80-\xff]$)/;
+
+/** So does Brotli's empty stream, and a short text that it flushed as it is (RFC 7932 §9.2). */
+const BROTLI = /^([;?]$|[\t\r\x81-\x8f].\x80)/s;
 
 /** False where the first bytes show that a body is not in this coding. Brotli and raw deflate have no signature. */
-export function mayBeCoded(start: Uint8Array, coding: string): boolean {
-  const [first, second] = start;
-  if (coding === "gzip") return first === 0x1f && (second ?? 0x8b) === 0x8b;
+export function mayBeCoded(bytes: Uint8Array, coding: string): boolean {
+  const start = String.fromCharCode(...bytes.subarray(0, 512));
+  if (coding === "gzip") return start === "\x1f" || start.startsWith("\x1f\x8b");
   // A frame, or a skippable one (RFC 8878 §3.1).
-  if (coding === "zstd")
-    return first === 0x28 ? (second ?? 0xb5) === 0xb5 : second === 0x2a && (first as number) >> 4 === 5;
-  // A compressor may send zlib's header as a chunk of its own, and those two bytes pass for text (RFC 1950 §2.2).
-  const isZlib = first === 0x78 && (start.length <= 2 || second === 0x9c || second === 0xda);
-  if (coding === "deflate" && isZlib) return true;
-  // Brotli flushes a short text as it is, behind three bytes that may pass for text too (RFC 7932 §9.2).
-  if (coding === "br" && ((first as number) & 0x71) === 1 && start[2] === 0x80) return true;
-  return !startsAsText(start);
+  if (coding === "zstd") return /^(\($|\(\xb5|[P-_]\*)/.test(start);
+  return (coding === "br" ? BROTLI : ZLIB).test(start) || !TEXT.test(start);
 }
 
 /** Whether a fetched body is still in the coding of its label. It reads a little of `sample`, and never rejects. */

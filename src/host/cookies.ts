@@ -14,6 +14,10 @@ export function separateCookies(copy: RoutedRequest): void {
   copy.cookies = new CookieMap(copy.headers.get("cookie") ?? "");
 }
 
+/** Whether the cookies that a handler sets on `request` must go in the response's fields, since the server will miss them. */
+export const hasSeparateCookies = (request: RoutedRequest, served: RoutedRequest): boolean =>
+  request.cookies !== served.cookies;
+
 const ASTRO_COOKIES = /* @__PURE__ */ Symbol.for("astro.cookies");
 
 /** The cookies that have been set with `Astro.cookies` so far. */
@@ -33,7 +37,7 @@ export function watchCookies({ cookies }: RoutedRequest, served: RoutedRequest):
   if (!before) return astroCookies;
   return (response) => {
     const set = cookies?.toSetCookieHeaders?.().filter((cookie) => !before.includes(cookie)) ?? [];
-    if (!set.length || cookies === served.cookies) return set.concat(astroCookies(response));
+    if (cookies === served.cookies) return set.concat(astroCookies(response));
     for (const cookie of set) response.headers.append("set-cookie", cookie);
     return astroCookies(response);
   };

@@ -75,6 +75,10 @@ export function copyResponse(response: Response, body: BodyInit | null): Respons
   return standFor(response, copy);
 }
 
+/** A handler may return one bodiless response again and again, so that is not written on. */
+export const copyIfBodiless = (response: Response): Response =>
+  response.body ? response : copyResponse(response, null);
+
 export function dropCodingLabel({ headers }: Response): void {
   headers.delete("content-encoding");
   headers.delete("content-length");

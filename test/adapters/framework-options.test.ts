@@ -245,3 +245,8 @@ test.for([
   await visit(app);
   expect(await statusOf(app)).toMatch(expected);
 });
+
+test("in Astro, a page's own 304 says why it was not stored", async () => {
+  const app = astro({}, () => new Response(null, { status: 304, headers: SHARED }));
+  expect(await statusOf(app, "/", { "if-none-match": '"1"' })).toBe("fwd=uri-miss; detail=status");
+});

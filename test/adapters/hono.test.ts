@@ -536,3 +536,23 @@ test("a WebSocket upgrade has a result, and its route finds the context as it wa
   expect([answer.body, answer["x-outer"], answer["cache-status"]]).toEqual(["1", "1", undefined]);
   expect(cache.stats()).toMatchObject({ requests: 1, reasons: { websocket: 1 } });
 });
+
+test("a request that only claims to upgrade sees no tags, and purges if it is unsafe", async () => {
+  let version = 1;
+  const app = new Hono().use(httpCache());
+  app.get("/", (c) => c.text(`${version}`, 200, { "cache-control": "max-age=60", "cache-tag": "secret" }));
+  app.post("/", (c) => c.text(`${++version}`));
+  const headers = { upgrade: "websocket" };
+  await send(app);
+  expect(await send(app, "/", headers)).not.toHaveProperty("cache-tag");
+  await send(app, "/", headers, { method: "POST" });
+  expect((await send(app)).body).toBe("2");
+});
+
+test("one visitor's cookie does not stay on a route's constant response", async () => {
+  const constant = new Response(null);
+  const app = new Hono().use(beforeNext((c) => c.req.query("user") && c.header("set-cookie", "user=alice")));
+  app.use(httpCache()).post("/", () => constant);
+  await send(app, "/?user=alice", {}, { method: "POST" });
+  expect(await send(app, "/", {}, { method: "POST" })).not.toHaveProperty("set-cookie");
+});

@@ -312,3 +312,9 @@ describe.each([
     expect([headers.has("etag"), headers.has("last-modified")]).toEqual([true, false]);
   });
 });
+
+test("a write that claims to upgrade is still held to its If-Match", async () => {
+  const headers = { upgrade: "websocket", "if-match": '"old"' };
+  const request = new Request("https://example.com/", { method: "PUT", headers });
+  expect((await freshWhen(request, { etag: "new" }, page)).status).toBe(412);
+});

@@ -128,3 +128,30 @@ test("a fill whose client has left is given up, though its handler only passed t
   await vi.advanceTimersByTimeAsync(30_000);
   expect(signal.aborted).toBe(true);
 });
+
+test.each([
+  ["abort", "readSignal"],
+  ["abort", "cancelBody"],
+  ["cancelBody", "abort"],
+])("a copied request's fill that no one waits for ends at once after %s and %s", async (first, second) => {
+  vi.useRealTimers();
+  vi.useFakeTimers();
+  const client = new AbortController();
+  let seen = [];
+  const origin = (request) => {
+    seen = [request, new Request(request)];
+    return reply(openBody().stream, { "cache-control": "max-age=60" });
+  };
+  const answer = setUp(origin, { query: { sort: true } }).handler(requestFor("/?b&a", { signal: client.signal }));
+  await vi.advanceTimersByTimeAsync(100);
+  const response = await answer;
+  const steps = {
+    abort: () => client.abort(),
+    readSignal: () => seen[0].signal,
+    cancelBody: () => response.body.cancel(),
+  };
+  await steps[first]();
+  await steps[second]();
+  await vi.advanceTimersByTimeAsync(100);
+  expect(seen[1].signal.aborted).toBe(true);
+});

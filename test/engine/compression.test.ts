@@ -220,3 +220,16 @@ test("a Brotli stream keeps its label though its first flush is a short text, le
   const { handler } = setUp(() => reply(body.stream, { "cache-control": "no-store", "content-encoding": "br" }));
   expect((await handler(requestFor())).headers.get("content-encoding")).toBe("br");
 });
+
+// workerd makes a label true as it sends the body.
+test.skipIf(onWorkerd).each([
+  ["Brotli's empty stream", "br", [0x3b], "br"],
+  ["the same with the largest window", "br", [0x3f], "br"],
+  ["zlib's header for a small window", "deflate", [0x68, 0x81], "deflate"],
+  ["a decoded digit", "br", [0x37], null],
+  ["two decoded letters", "deflate", [0x78, 0x79], null],
+])("a first chunk that is %s leaves a true label", async (_, coding, bytes, expected) => {
+  const fields = { "cache-control": "no-store", "content-encoding": coding };
+  const { handler } = setUp(() => reply(Uint8Array.from(bytes), fields));
+  expect((await handler(requestFor())).headers.get("content-encoding")).toBe(expected);
+});

@@ -145,3 +145,18 @@ test("a request that only claims to upgrade sees no tags, and purges if it is un
   await send("/", { method: "POST", headers });
   expect((await send("/")).body).toBe("4");
 });
+
+test.each([
+  ["a claim to upgrade", { upgrade: "websocket" }, false],
+  ["a purge during the fill", {}, true],
+])("%s leaves a constant response as it was", async (_, headers, purges) => {
+  const fields = { "cache-control": "max-age=60", "cache-tag": "a" };
+  const constant = reply(null, fields);
+  const origin = async () => {
+    if (purges) await cache.clear();
+    return constant;
+  };
+  const { get, cache } = setUp(origin, { onPurge() {} });
+  expect((await get(headers)).headers).not.toHaveProperty("cache-tag");
+  expect(Object.fromEntries(constant.headers)).toEqual(fields);
+});

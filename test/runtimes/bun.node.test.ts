@@ -44,3 +44,10 @@ test("a handler that is asked twice about a QUERY can read its body twice", asyn
 test("a string keeps its type while shouldStore is still deciding", async () => {
   expect((await send(setting.scenario("judged-slowly", "plain").url))["content-type"]).toMatch(/^text\/plain/);
 });
+
+test("one visitor's cookie does not stay on a route's constant response", async () => {
+  const url = new URL("/constant", setting.scenario("routes", "show").url);
+  const cookieOf = async (query) => (await send(url + query, { cookie: "theme=dark" }))["set-cookie"];
+  expect(await cookieOf("?alice")).toEqual([expect.stringMatching(/^session=alice/)]);
+  expect(await cookieOf("?bob")).toBeUndefined();
+});

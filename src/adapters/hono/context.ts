@@ -5,7 +5,7 @@ import { marks } from "../../control/marks.js";
 import { parseCacheControl } from "../../headers/cache-control.js";
 import { hasNonce } from "../../headers/content-security-policy.js";
 import { parseNames } from "../../headers/list.js";
-import { fetchedSource, keepSource } from "../../host/response.js";
+import { copyIfBodiless, fetchedSource, keepSource } from "../../host/response.js";
 
 export type Fields = [name: string, value: string][];
 
@@ -122,6 +122,8 @@ export function withFields(response: Response, fields: Fields): Response {
       marks.delete(result);
     }
   }
-  if (cookies.length) prependCookies(result.headers, cookies);
+  if (!cookies.length) return result;
+  result = copyIfBodiless(result);
+  prependCookies(result.headers, cookies);
   return result;
 }

@@ -43,10 +43,10 @@ export class ClientLink {
 
   /**
    * For a copy that has the fill's signal inside it. `fetch(request)` takes that without asking, so where the handler
-   * has not asked, the client's abort only bounds the fill's time. A handler that is yet to be called may still ask.
+   * has not asked, the client's abort only bounds the fill's time.
    */
   watch(): void {
-    if (!warnsOfSignalReads()) this.#onAbort(() => queueMicrotask(() => this.#following || this.#fill.detach()));
+    if (!warnsOfSignalReads()) this.#onAbort(() => this.#fill.detach("aborted"));
   }
 
   /** Makes `signal` the fill's on the request that the handler gets, which may be the client's own. */

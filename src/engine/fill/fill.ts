@@ -1,5 +1,6 @@
 import { Latch } from "../../host/latch.js";
 import type { Bytes } from "../../stores/contract.js";
+import { isPromise } from "../../support/handler.js";
 import type { ReleaseLease } from "../storage/guarded-store.js";
 import type { Budget } from "./budget.js";
 import { Capture } from "./capture.js";
@@ -35,7 +36,7 @@ export class Fill {
   readonly #keeper: FillKeeper;
   #finish!: () => void;
   #state: FillState = "preparing";
-  #client: "present" | "leaving" | "gone" = "present";
+  #client: "present" | "aborted" | "leaving" | "gone" = "present";
   #whole = false;
   #number = Infinity;
   #stamp = Infinity;
@@ -139,11 +140,11 @@ export class Fill {
   }
 
   /** Ends the fill and wakes its waiters. It keeps its bytes and its lease while the store's `write` lasts. */
-  end(outcome: Outcome, write?: Promise<unknown>): void {
+  end(outcome: Outcome, write?: unknown): void {
     clearTimeout(this.#timer);
     this.#close(outcome);
     if (this.#client !== "present") this.#abortHandler();
-    if (write) write.then(() => this.#release());
+    if (isPromise(write)) write.then(() => this.#release());
     else this.#release();
   }
 
@@ -174,10 +175,13 @@ export class Fill {
     if (!this.#whole) this.#controller?.abort();
   }
 
-  /** The client has its answer, or there is none. The fill goes on for a bounded time. */
-  detach(): void {
-    if (this.#client === "gone" || this.#whole) return;
-    this.#client = "gone";
+  /**
+   * The client has its answer, or there is none. The fill goes on for a bounded time. Where the client has `aborted`,
+   * `clientLeft` can still end it sooner.
+   */
+  detach(client: "gone" | "aborted" = "gone"): void {
+    if (this.#client === "gone" || this.#whole || (client === "aborted" && this.#client === "leaving")) return;
+    this.#client = client;
     clearTimeout(this.#timer);
     if (this.#state === "ended") this.#abortHandler();
     else this.#timer = setTimeout(() => this.#whole || this.end({ type: "abandoned" }), UNATTENDED);
@@ -188,9 +192,10 @@ export class Fill {
    * already there is taken, and requests that woke together with this one come to wait.
    */
   clientLeft(): void {
-    if (this.#client !== "present" || this.#whole) return;
+    if (this.#client === "leaving" || this.#client === "gone" || this.#whole) return;
     if (this.#state === "ended") return void this.detach();
     this.#client = "leaving";
+    clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       if (this.hasWaiters) this.detach();
       else if (!this.#whole) this.end({ type: "abandoned" });

@@ -60,6 +60,6 @@ export function retireOlderParts(
     if (!entry.range || !differInVersion(entry.validators, freshness.validators)) continue;
     const overwritten = `${entry.range}` === `${replacement?.range}` && entry.askedRange === replacement?.askedRange;
     if (overwritten || !varyMatches(entry, keyed.headers, settings, digests)) continue;
-    events.keepAlive(keyed, Promise.resolve(storage.remove(keyed, entry, fill.stamp)));
+    events.keepAlive(keyed, storage.remove(keyed, entry, fill.stamp));
   }
 }

@@ -2,10 +2,10 @@ import { enclose } from "../../control/enclosure.js";
 import { isUnrenderedFallback } from "../../control/fallback.js";
 import { forgetLayers } from "../../control/marks.js";
 import { type ReadonlyFields, toHeaders } from "../../headers/fields.js";
-import { separateCookies, watchCookies } from "../../host/cookies.js";
+import { hasSeparateCookies, separateCookies, watchCookies } from "../../host/cookies.js";
 import { checkLabel, needsCheckToSend } from "../../host/label.js";
 import { copyRequest } from "../../host/request.js";
-import { editable, isReplaceable } from "../../host/response.js";
+import { copyIfBodiless, editable, isReplaceable } from "../../host/response.js";
 import type { AnyHandler, KeyedRequest } from "../keyed-request.js";
 import type { Cache } from "../parts.js";
 
@@ -41,7 +41,8 @@ export async function call(cache: Cache, keyed: KeyedRequest, handler: AnyHandle
   if (!isReplaceable(original)) return { response: original, cookies: [], unrenderedFallback: false };
   const unrenderedFallback = isUnrenderedFallback(request, original);
   forgetLayers(request, original);
-  const ours = editable(original);
+  const edited = editable(original);
+  const ours = hasSeparateCookies(request, keyed.request) ? copyIfBodiless(edited) : edited;
   const response = needsCheckToSend(ours) ? await checkLabel(ours) : ours;
   return { response, cookies: cookiesSet(response), unrenderedFallback };
 }

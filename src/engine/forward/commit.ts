@@ -61,7 +61,7 @@ function noteReusability(attempt: Attempt, { entry, assessment }: Draft): void {
 function removeIfVariedOtherwise({ cache, keyed, fill, miss: { found } }: Attempt, entry: StoredEntry): void {
   const varyOf = ({ headers }: StoredEntry) => declaredVary(fieldValue(headers, "vary")).join();
   if (!found || entry.head || found.entry.id === entry.id || varyOf(found.entry) === varyOf(entry)) return;
-  cache.events.keepAlive(keyed, Promise.resolve(cache.storage.remove(keyed, found.entry, fill.stamp)));
+  cache.events.keepAlive(keyed, cache.storage.remove(keyed, found.entry, fill.stamp));
 }
 
 function report({ cache: { events }, keyed }: Attempt, entry: StoredEntry, refusal: NotStoredReason | undefined): void {
@@ -88,7 +88,7 @@ function store(attempt: Attempt, drafted: Draft, response: EntryWithBody): NotSt
     const reason = drafted.unstored ?? "purged";
     const retired = reason === "no-lifetime" && retireStored(attempt, entry.status);
     report(attempt, entry, reason);
-    fill.end({ type: "unstored", response, purgedAt }, isPromise(retired) ? retired : undefined);
+    fill.end({ type: "unstored", response, purgedAt }, retired);
     return reason;
   }
   const hints = { displaced: drafted.displaced, bodyOf: held === stored?.held ? stored.ref : undefined };
@@ -97,7 +97,7 @@ function store(attempt: Attempt, drafted: Draft, response: EntryWithBody): NotSt
     return refusal;
   });
   removeIfVariedOtherwise(attempt, entry);
-  fill.end({ type: "stored", response, purgedAt }, isPromise(write) ? write : undefined);
+  fill.end({ type: "stored", response, purgedAt }, write);
   return isPromise(write) ? undefined : write;
 }
 

@@ -58,18 +58,24 @@ async function concludeThrown(attempt: Attempt, { error, byClient }: Thrown): Pr
   throw error;
 }
 
-/** Sends on a 304 to the client's own conditions, and notes whether the whole response would have been worth having. */
+/** Sends on a 304 to the client's own conditions, which answers no one else. */
+function relayNotModified(attempt: Attempt, response: Response): Response {
+  const { cache, keyed, fill } = attempt;
+  cache.events.emit(keyed, "not-stored", "status");
+  fill.end({ type: "narrower" });
+  return label(cache.settings, response, forwarded(attempt, 304, "status").cacheStatus);
+}
+
+/** The same, and notes whether the whole response would have been worth having. */
 function passNotModified(attempt: Attempt, answer: Answer, response: Response): Response {
-  const { cache, keyed, fill, fillKey } = attempt;
+  const { cache, keyed, fillKey } = attempt;
   const { known } = cache.fills;
   const whole = assess(attempt, { status: 200, statusText: "", headers: response.headers }, answer.cookies);
   const worthHaving = !whole.refusal && !whole.freshness.heuristic && isReusable(attempt, whole);
   if (worthHaving && !fetchedSource(response)?.redirected) known.noteStorable(keyed, fillKey);
   // A bare 304 does not show that the response cannot be shared.
   else if (whole.refusal || !whole.freshness.heuristic) known.noteUncacheable(keyed, fillKey, whole.vary);
-  cache.events.emit(keyed, "not-stored", "status");
-  fill.end({ type: "narrower" });
-  return label(cache.settings, response, forwarded(attempt, 304, "status").cacheStatus);
+  return relayNotModified(attempt, response);
 }
 
 /** Whether the response is a redirect that was made for the keyed URL, and could send the client in a circle. */
@@ -113,9 +119,10 @@ export async function conclude(attempt: Attempt, answer: Answer | Thrown): Promi
   if (!isReplaceable(response)) {
     if (!keyed.background) cache.events.result(keyed, "miss", miss.reason);
     // A framework withholds an answer to the client's own conditions, which says nothing of the URL.
-    const isWithheld = !response && keyed.origin.framework;
-    if (!isWithheld) cache.fills.known.noteUncacheable(keyed, fillKey);
-    fill.end({ type: isWithheld ? "narrower" : "uncacheable" });
+    const withheld = !response && keyed.origin.framework?.withheld?.(keyed.args);
+    if (withheld) return answered(relayNotModified(attempt, withheld));
+    cache.fills.known.noteUncacheable(keyed, fillKey);
+    fill.end({ type: "uncacheable" });
     return answered(response);
   }
   const thrown = keyed.origin.errorBehind?.(response);

@@ -1,7 +1,7 @@
 import { staleness } from "../../policy/reuse.js";
 import { hasCredentials } from "../../policy/selection.js";
 import { speaksOfResource } from "../../policy/status.js";
-import { type Awaitable, isPromise } from "../../support/handler.js";
+import type { Awaitable } from "../../support/handler.js";
 import type { NotStoredReason } from "../events.js";
 import type { Outcome } from "../fill/outcome.js";
 import type { Assessment } from "./assess.js";
@@ -31,7 +31,7 @@ export function decline(attempt: Attempt, reason: NotStoredReason, assessment: A
   const { cache, keyed, fill, fillKey, stored } = attempt;
   const { status, vary, failure } = assessment;
   const end = (outcome: Outcome, write?: unknown) => {
-    fill.end(outcome, isPromise(write) ? write : undefined);
+    fill.end(outcome, write);
     return reason;
   };
   const markUncacheable = (): Outcome => {

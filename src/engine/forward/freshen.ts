@@ -74,5 +74,5 @@ export function markStale({ cache: { storage, events }, keyed }: Attempt, stored
   const entry = storage.purges.applyInFlight(stored.entry, keyed);
   if (!entry || entry.invalidated !== undefined) return;
   const stale = { ...stored, entry: { ...entry, invalidated: Date.now() } };
-  events.keepAlive(keyed, Promise.resolve(storage.write(keyed, stale, { bodyOf: stored.ref })));
+  events.keepAlive(keyed, storage.write(keyed, stale, { bodyOf: stored.ref }));
 }

@@ -4,7 +4,7 @@ import { notModifiedFrom } from "../../conditional/not-modified.js";
 import { evaluatePreconditions } from "../../conditional/preconditions.js";
 import { type ByteRange, parseRange } from "../../headers/range.js";
 import { statedLength } from "../../host/label.js";
-import { discard, keepSource, standFor } from "../../host/response.js";
+import { copyIfBodiless, discard, keepSource, standFor } from "../../host/response.js";
 import type { Bytes } from "../../stores/contract.js";
 import { type Awaitable, andThen } from "../../support/handler.js";
 import type { NotStoredReason } from "../events.js";
@@ -89,14 +89,16 @@ function convert(
 /** Answers with a response whose body is still on its way. `onDone` says that the client needs no more of it. */
 export function relayStream(
   attempt: Attempt,
-  response: Response,
+  given: Response,
   assessment: Assessment,
   delivery: Delivery,
   onDone?: () => void,
 ): Response | undefined {
   const { settings } = attempt.cache;
-  if (attempt.keyed.background) return void discard(response);
-  if (!assessment.refusal && isPurged(attempt)) forbidReuse(response.headers);
+  if (attempt.keyed.background) return void discard(given);
+  const purged = !assessment.refusal && isPurged(attempt);
+  const response = purged ? copyIfBodiless(given) : given;
+  if (purged) forbidReuse(response.headers);
   const converted = convert(attempt, response, assessment, onDone);
   return converted
     ? label(settings, keepSource(response, converted), delivery.converted as string)

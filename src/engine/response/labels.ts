@@ -1,32 +1,29 @@
 // What the cache writes on a response, or takes off it, as it leaves.
 
 import { parseDirectives } from "../../headers/directives.js";
-import { copyResponse, editable, isReplaceable } from "../../host/response.js";
+import { copyIfBodiless, editable, isReplaceable } from "../../host/response.js";
 import type { Settings } from "../options/settings.js";
 
 /** The fields with tags that clients are not to see. */
 export const hiddenTagFields = ({ exposeTags, tagHeader }: Settings): string[] =>
   exposeTags ? [] : tagHeader ? ["cache-tag", tagHeader] : ["cache-tag"];
 
-/** The response itself, unless it has such fields and cannot be edited. */
+/** The response itself, unless it has such fields. */
 export function withoutTags(settings: Settings, response: Response | undefined): Response | undefined {
-  const hidden = hiddenTagFields(settings);
-  if (!isReplaceable(response) || !hidden.some((name) => response.headers.has(name))) return response;
-  const edited = editable(response);
-  for (const name of hidden) edited.headers.delete(name);
-  return edited;
+  const hasTags = isReplaceable(response) && hiddenTagFields(settings).some((name) => response.headers.has(name));
+  return hasTags ? label(settings, editable(response)) : response;
 }
 
-/** Readies the handler's own response for the client, with these parameters in `Cache-Status`. */
-export function label(settings: Settings, response: Response, parameters: string): Response {
-  // A handler may return one bodiless response again and again, so that is not written on. Reading `body`
-  // is dear on some servers, so a 200 is checked only once it has the field, or has tags to lose.
+/** Readies the handler's own response for the client, with these parameters in `Cache-Status` if there are any. */
+export function label(settings: Settings, response: Response, parameters?: string): Response {
+  // Reading `body` is dear on some servers, so a 200 is checked only once it has the field, or has tags to lose.
   const { status, headers } = response;
   const hidden = hiddenTagFields(settings);
   const mayBeConstant = status !== 200 || headers.has("cache-status") || hidden.some((name) => headers.has(name));
-  const labelled = mayBeConstant && !response.body ? copyResponse(response, null) : response;
+  const labelled = mayBeConstant ? copyIfBodiless(response) : response;
   for (const name of hidden) labelled.headers.delete(name);
-  if (settings.cacheStatus) labelled.headers.append("cache-status", `${settings.cacheStatus}; ${parameters}`);
+  if (settings.cacheStatus && parameters)
+    labelled.headers.append("cache-status", `${settings.cacheStatus}; ${parameters}`);
   return labelled;
 }
 

@@ -15,10 +15,19 @@ function describe(request, server) {
 }
 const routed = withETag(withCacheControl(describe, { public: true, maxAge: 60 }));
 
+const NO_CONTENT = new Response(null, { status: 204 });
+function greet({ url, cookies }) {
+  if (url.endsWith("?alice")) cookies.set("session", "alice");
+  return NO_CONTENT;
+}
+
 const { url } = Bun.serve({
   hostname: "127.0.0.1",
   port: 0,
-  routes: { "/routes/:action/:id": withHttpCache(routed, { query: { exclude: ["utm"] } }) },
+  routes: {
+    "/routes/:action/:id": withHttpCache(routed, { query: { exclude: ["utm"] } }),
+    "/constant": withHttpCache(greet, { normalize: { cookie: () => "" } }),
+  },
   fetch: createApp({ upstream: process.env.UPSTREAM, socket: upgrade }),
   websocket: { message: (socket, data) => socket.send(`echo ${data}`) },
 });
