@@ -1,4 +1,4 @@
-import { createHttpCache, memoryStore } from "fetch-http-cache";
+import { createHttpCache, memoryStore, withHttpCache } from "fetch-http-cache";
 import { createInspector } from "fetch-http-cache/inspector";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { at, counting, inTurn, ORIGIN, read, requestFor, setUp, useFakeClock } from "../support/cache.js";
@@ -190,4 +190,14 @@ test.for(["c2VjcmV0", "c2VjcmV0MQ==", "c2VjcmV0MTI="])("the bare token %s in a q
   const { send, activity } = inspected();
   await send(`/reset?${token}&page=2`);
   expect(await activity()).toMatch("/reset?…&#38;page=…");
+});
+
+test("inside the cache, the page's own requests stay out of what it records", async () => {
+  const { cache, send } = setUp(tagged);
+  const inside = withHttpCache(createInspector(cache, { authorize: () => true }), cache);
+  const poll = () => read(inside(requestFor("/admin", { headers: { [ACTION]: "activity" } })));
+  for (const step of [send, poll, send, poll]) await step();
+  const text = textOf((await poll()).body);
+  expect(text).toContain("1 hit in 2 requests");
+  expect(text).not.toContain("/admin");
 });

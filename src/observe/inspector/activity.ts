@@ -41,6 +41,7 @@ export class Activity {
   readonly #failures = new Map<string, Failure>();
   readonly #showQuery: boolean;
   #instance: string | undefined;
+  #ownUrl: string | undefined;
 
   constructor(showQuery: boolean) {
     this.#showQuery = showQuery;
@@ -61,7 +62,13 @@ export class Activity {
     return [...this.#failures.values()].sort((a, b) => b.time - a.time);
   }
 
+  /** Leaves out the page's own polls, where a framework puts every route inside the cache. */
+  ignore(url: string): void {
+    this.#ownUrl = url;
+  }
+
   record(event: CacheEvent): void {
+    if (event.url === this.#ownUrl) return;
     const { type, reason, duration } = event;
     const time = Date.now();
     const url = redactUrl(event.url, this.#showQuery);

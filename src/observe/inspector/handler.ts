@@ -101,6 +101,7 @@ export function createInspector<Args extends unknown[] = unknown[]>(
     const { origin } = new URL(request.url);
     const action = request.headers.get(ACTION_HEADER);
     if (action && isFromAnotherSite(request)) return respond(403, html`Only the inspector's own page may ask this.`);
+    activity.ignore(request.url);
 
     if (method === "GET" || method === "HEAD") {
       const content = panels(cache.stats(), activity, origin);
@@ -112,7 +113,7 @@ export function createInspector<Args extends unknown[] = unknown[]>(
     if (method !== "POST") return respond(405, html`Use GET or POST.`, { allow: "GET, HEAD, POST" });
     if (action !== "look-up" && action !== "purge")
       return respond(403, html`Only the inspector's own page may ask this.`);
-    // Workers warn of `text()` on a form.
+    // Workers warn of `text()` on a type that is no text.
     const body = await request.arrayBuffer().catch(() => undefined);
     const form = new URLSearchParams(new TextDecoder().decode(body));
     const [status, content] = await submit(action === "purge" ? purge : lookUp, { cache, form, origin, showQuery });

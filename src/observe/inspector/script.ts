@@ -15,7 +15,8 @@ let lookedUp;
 async function ask(action, body) {
   const response = await fetch(location.origin + location.pathname + location.search, {
     method: body ? "POST" : "GET",
-    headers: { "${ACTION_HEADER}": action },
+    // A framework may read a form itself, or refuse it where it is unsure of its own origin.
+    headers: { "${ACTION_HEADER}": action, ...(body && { "content-type": "application/octet-stream" }) },
     body,
     redirect: "error",
     signal: AbortSignal.timeout(TIMEOUT),
