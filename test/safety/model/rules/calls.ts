@@ -79,6 +79,10 @@ function timedOut(previous, call, limit) {
   return came.some(({ time, setback }) => call.began.time - time >= limit || call.began.setback !== setback);
 }
 
+/** Whether an earlier call is still at work, and its lease may have run out. */
+const outlastsLease = (earlier, call) =>
+  !before(endOf(earlier), call.began) && call.began.time - earlier.client.began.time >= COLLAPSE_TIMEOUT / 2;
+
 /** Whether the request had no more to wait for, and so called the handler beside others and led no one. */
 function wentOn(world, call, others, isAlike) {
   const ended = waitedFor(world, call, others);
@@ -114,8 +118,11 @@ function disturbances(world, previous, call, others, isAlike) {
   const isFirst = (other) => others.find((first) => first.answered && formOf(first) === formOf(other)) === other;
   const teaches = (other) => other !== previous && (isFirst(other) || before(previous.began, other.answered));
   const spanOf = (other) => ({ began: other.answered ?? other.failed, ended: lullAfter(world, endOf(other)) });
+  const purges = world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to));
   return [
-    ...world.purges.filter((purge) => names(purge, call.client.path, TAGS) && overlaps(purge, from, to)),
+    ...purges,
+    // An unsafe request stops fills twice: before it looks for what is stored, and as it purges that.
+    ...purges.filter(({ kind }) => kind === "PUT").map(({ began }) => began),
     ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
     ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
     ...[...others.filter((other) => !isAlike(other) || teaches(other)), ...rivals].filter((other) =>
@@ -162,6 +169,7 @@ export function judgeCall(world, call, spent) {
     ...disturbances(world, latest, call, others, asksTheSame),
     ...waitedFor(world, call, others),
     ...waitedFor(world, latest, others),
+    ...others.filter((other) => other !== latest && outlastsLease(other, call)),
     // A fill that is refused lets go of its lease before its body has ended.
     ...others.filter(
       (other) => other !== latest && before(client.began, other.answered) && before(other.answered, call.began),
