@@ -31,7 +31,7 @@ export const codingOf = (headers: Headers): string =>
 const TEXT = /^(\xff\xfe|\xfe\xff|[\t\n\f\r -\xff]*$)/;
 
 /** Zlib's header passes for text, the more so as a compressor may send it as a chunk of its own (RFC 1950 §2.2). */
-const ZLIB = /^(x\^?$|x[\x9c\xda]|[(8HXh][\x80-\xff]$)/;
+const ZLIB = /^(x[\x9c\xda]|(x\^?|\(S|8O|H[\rK]|X[\tG]|hC|[(8HXh][\x80-\xff])$)/;
 
 /** So does Brotli's empty stream, and a short text that it flushed as it is (RFC 7932 §9.2). */
 const BROTLI = /^([;?]$|[\t\r\x81-\x8f].\x80)/s;

@@ -250,3 +250,17 @@ test("in Astro, a page's own 304 says why it was not stored", async () => {
   const app = astro({}, () => new Response(null, { status: 304, headers: SHARED }));
   expect(await statusOf(app, "/", { "if-none-match": '"1"' })).toBe("fwd=uri-miss; detail=status");
 });
+
+test("in SvelteKit, one visitor's cookie does not stay on a later hook's constant response", async () => {
+  const constant = new Response(null);
+  const handle = httpCache();
+  const cookiesFor = async (earlier) => {
+    const pending = new Map(earlier.map((value) => ["user", { name: "user", value, options: { path: "/" } }]));
+    const cookies = { get: () => void pending.values(), serialize: (name, value) => `${name}=${value}` };
+    const request = new Request(ORIGIN, { method: "POST", body: "ping" });
+    const event = { request, url: new URL(request.url), locals: {}, cookies };
+    return (await handle({ event, resolve: () => constant })).headers.getSetCookie();
+  };
+  expect(await cookiesFor(["alice"])).toEqual(["user=alice"]);
+  expect(await cookiesFor([])).toEqual([]);
+});

@@ -556,3 +556,11 @@ test("one visitor's cookie does not stay on a route's constant response", async 
   await send(app, "/?user=alice", {}, { method: "POST" });
   expect(await send(app, "/", {}, { method: "POST" })).not.toHaveProperty("set-cookie");
 });
+
+test("nor does any other field of earlier middleware", async () => {
+  const constant = new Response(null);
+  const app = new Hono().use(beforeNext((c) => c.res.headers.set("x-user", c.req.query("user"))));
+  app.use(httpCache()).post("/", () => constant);
+  await send(app, "/?user=alice", {}, { method: "POST" });
+  expect((await send(app, "/?user=bob", {}, { method: "POST" }))["x-user"]).toBe("bob");
+});

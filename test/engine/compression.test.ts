@@ -226,6 +226,9 @@ test.skipIf(onWorkerd).each([
   ["Brotli's empty stream", "br", [0x3b], "br"],
   ["the same with the largest window", "br", [0x3f], "br"],
   ["zlib's header for a small window", "deflate", [0x68, 0x81], "deflate"],
+  ["the same at a low level", "deflate", [0x68, 0x43], "deflate"],
+  ["the same at the lowest", "deflate", [0x48, 0x0d], "deflate"],
+  ["a decoded text that starts like it", "deflate", [0x48, 0x4b, 0x44], null],
   ["a decoded digit", "br", [0x37], null],
   ["two decoded letters", "deflate", [0x78, 0x79], null],
 ])("a first chunk that is %s leaves a true label", async (_, coding, bytes, expected) => {

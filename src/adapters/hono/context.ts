@@ -104,6 +104,8 @@ function prependCookies(headers: Headers, earlier: string[]): void {
 export function withFields(response: Response, fields: Fields): Response {
   if (!fields.length) return response;
   let result = own(response);
+  // Reading `body` costs a response its length on Deno, so one with a type is checked only before it gets a cookie.
+  if (!result.headers.has("content-type")) result = copyIfBodiless(result);
   const cookies: string[] = [];
   for (const [name, value] of fields) {
     const { headers } = result;

@@ -1,8 +1,8 @@
 // The cookies that hooks before the cache have set. SvelteKit adds them to a response only in `resolve`, which a hit
 // does not call.
 
-import { own } from "../../control/layers.js";
 import { copyRequest } from "../../host/request.js";
+import { copyIfBodiless, editable } from "../../host/response.js";
 import type { RequestEventLike } from "./event.js";
 
 type Cookies = RequestEventLike["cookies"];
@@ -76,7 +76,7 @@ export function asPageSeesIt(request: Request, earlier: readonly string[]): Requ
 }
 
 function replaceCookies(response: Response, cookies: readonly string[]): Response {
-  const result = own(response);
+  const result = copyIfBodiless(editable(response));
   result.headers.delete("set-cookie");
   for (const cookie of cookies) result.headers.append("set-cookie", cookie);
   return result;
