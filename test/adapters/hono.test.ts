@@ -557,8 +557,8 @@ test("one visitor's cookie does not stay on a route's constant response", async 
   expect(await send(app, "/", {}, { method: "POST" })).not.toHaveProperty("set-cookie");
 });
 
-test("nor does any other field of earlier middleware", async () => {
-  const constant = new Response(null);
+test.for([{}, { "content-type": "text/html" }])("nor does any other field, on one with %j", async (headers) => {
+  const constant = new Response(null, { headers });
   const app = new Hono().use(beforeNext((c) => c.res.headers.set("x-user", c.req.query("user"))));
   app.use(httpCache()).post("/", () => constant);
   await send(app, "/?user=alice", {}, { method: "POST" });

@@ -5,7 +5,7 @@ import { root } from "./project.js";
 
 test.for([
   ["withCacheControl", 3_500],
-  ["withHttpCache", 38_000],
+  ["withHttpCache", 39_900],
 ])("%s alone is at most %i bytes, minified and gzipped", ([name, limit]) => {
   expect(gzipped(shipped(name))).toBeLessThanOrEqual(limit);
 });

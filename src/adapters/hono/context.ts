@@ -101,11 +101,10 @@ function prependCookies(headers: Headers, earlier: string[]): void {
 }
 
 /** Adds the fields of earlier middleware. The response's own win, as a route's do, but none undoes a restriction. */
-export function withFields(response: Response, fields: Fields): Response {
+export function withFields(c: Context, response: Response, fields: Fields): Response {
   if (!fields.length) return response;
-  let result = own(response);
-  // Reading `body` costs a response its length on Deno, so one with a type is checked only before it gets a cookie.
-  if (!result.headers.has("content-type")) result = copyIfBodiless(result);
+  // A route may give the same response to the next visitor. Ours are not checked, which would cost their length on Deno.
+  let result = own(c.finalized && response === c.res ? copyIfBodiless(response) : response);
   const cookies: string[] = [];
   for (const [name, value] of fields) {
     const { headers } = result;
@@ -124,8 +123,6 @@ export function withFields(response: Response, fields: Fields): Response {
       marks.delete(result);
     }
   }
-  if (!cookies.length) return result;
-  result = copyIfBodiless(result);
-  prependCookies(result.headers, cookies);
+  if (cookies.length) prependCookies(result.headers, cookies);
   return result;
 }
