@@ -52,8 +52,9 @@ export async function reuseStale(
   markSentStale(keyed.request, response);
   storage.noteUse(keyed, found, now);
   events.result(keyed, "stale", reason);
-  // A write during the lookup may have been that very refresh.
-  if (reason === "stale-while-revalidate" && !storage.isOvertaken(keyed, listing, found))
+  // A write during the lookup may have been that very refresh. An answer to HEAD may go beside the one before it.
+  const refreshed = found.entry.head ? undefined : found;
+  if (reason === "stale-while-revalidate" && !storage.isOvertaken(keyed, listing, refreshed))
     refresh(cache, keyed, listing, stale);
   return response;
 }

@@ -359,3 +359,28 @@ describe("with leases", () => {
     expect((await get()).body).toBe("1");
   });
 });
+
+test("a HEAD whose lookup was overtaken by another's refresh starts no second one", async () => {
+  const slow = Promise.withResolvers();
+  let holds = false;
+  const store = intercept(async (method, run) => {
+    const result = run();
+    if (method === "listCandidates" && holds) await slow.promise;
+    return result;
+  });
+  const fields = { "cache-control": "max-age=60, stale-while-revalidate=60" };
+  const origin = inTurn(counting({ ...fields, vary: "Service" }), counting(fields));
+  const { send, settled, requests } = setUp(origin, { store });
+  await send("/", { method: "HEAD" });
+  await settled();
+  at(61);
+  holds = true;
+  const overtaken = send("/", { method: "HEAD" });
+  holds = false;
+  await send("/", { method: "HEAD" });
+  await settled();
+  slow.resolve();
+  await overtaken;
+  await settled();
+  expect(requests).toHaveLength(2);
+});

@@ -79,10 +79,6 @@ function timedOut(previous, call, limit) {
   return came.some(({ time, setback }) => call.began.time - time >= limit || call.began.setback !== setback);
 }
 
-/** Whether an earlier call is still at work, and its lease may have run out. */
-const outlastsLease = (earlier, call) =>
-  !before(endOf(earlier), call.began) && call.began.time - earlier.client.began.time >= COLLAPSE_TIMEOUT / 2;
-
 /** Whether the request had no more to wait for, and so called the handler beside others and led no one. */
 function wentOn(world, call, others, isAlike) {
   const ended = waitedFor(world, call, others);
@@ -169,11 +165,8 @@ export function judgeCall(world, call, spent) {
     ...disturbances(world, latest, call, others, asksTheSame),
     ...waitedFor(world, call, others),
     ...waitedFor(world, latest, others),
-    ...others.filter((other) => other !== latest && outlastsLease(other, call)),
-    // A fill that is refused lets go of its lease before its body has ended.
-    ...others.filter(
-      (other) => other !== latest && before(client.began, other.answered) && before(other.answered, call.began),
-    ),
+    // The lease of a third call that is still at work may have run out, or ended with a refusal or an abort.
+    ...others.filter((other) => other !== latest && !before(endOf(other), call.began)),
   ];
   // Instances that have seen different responses know different things of `Vary` and ranges, and take different leases.
   const sawOthers =
