@@ -71,6 +71,8 @@ async function renderUnlessFresh(world, call, request, signal) {
   if (!call.answered) {
     // Unless it is told that the page is public, `freshWhen` may make its 304 private.
     if (/private(?!=)/.test(response.headers.get("cache-control"))) call.terms.scope = "private";
+    // Nor does it leave a lifetime to be guessed.
+    if (/no-cache(?!=)/.test(response.headers.get("cache-control"))) call.terms.directive = "no-cache";
     response.headers.set("x-call", `${call.id}`);
     Object.assign(call, { confirms: true, tags: [], cookie: false });
     call.ended = call.answered = world.scheduler.note("call", call.id, "confirms", validators);

@@ -169,8 +169,10 @@ export function judgeCall(world, call, spent) {
     ...others.filter((other) => other !== latest && !before(endOf(other), call.began)),
   ];
   // Instances that have seen different responses know different things of `Vary` and ranges, and take different leases.
+  // A near tier goes on showing `Vary` after another instance's purge.
+  const isTiered = world.kind.endsWith("tiered");
   const sawOthers =
-    world.purges.some(({ kind }) => kind === "PUT") || others.some((other) => !isStorable(world, other));
+    world.purges.some(({ kind }) => kind === "PUT" || isTiered) || others.some((other) => !isStorable(world, other));
   const viewsDiffer = (varied.length > 0 && sawOthers) || (!!client.fields.range && others.some(({ part }) => part));
   if (!mishaps.length && !viewsDiffer && !storeMayMiss(world, call.began)) return "needless call on another instance";
 }
