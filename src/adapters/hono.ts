@@ -91,7 +91,7 @@ export function httpCache(
     try {
       response = await cached(c.req.raw, c, turn);
     } finally {
-      if (isReplaceable(response)) setResponse(c, withFields(c, response, earlier));
+      if (isReplaceable(response)) setResponse(c, withFields(response, earlier));
       // Hono makes the error's response, and takes its fields from the context.
       else if (!c.finalized) for (const [name, value] of earlier) c.header(name, value, { append: true });
     }
@@ -110,7 +110,7 @@ const conditional =
     // Without rendering, the wrapper knew of no Cache-Control, and gave its fallback.
     const stated = !c.finalized && response.status === 304 && earlier.find(([name]) => name === "cache-control");
     if (stated) response.headers.set(...stated);
-    setResponse(c, response.status === 304 || response.status === 412 ? withFields(c, response, earlier) : response);
+    setResponse(c, response.status === 304 || response.status === 412 ? withFields(response, earlier) : response);
   };
 
 /**

@@ -564,3 +564,15 @@ test.for([{}, { "content-type": "text/html" }])("nor does any other field, on on
   await send(app, "/?user=alice", {}, { method: "POST" });
   expect((await send(app, "/?user=bob", {}, { method: "POST" }))["x-user"]).toBe("bob");
 });
+
+test("nor does a cookie stay on a constant response that came by a replay", async () => {
+  const constant = new Response(null, { headers: { "cache-control": "no-store" } });
+  const app = new Hono().use(beforeNext((c) => c.req.header("x-user") && c.header("set-cookie", "user=alice")));
+  let calls = 0;
+  app.use(httpCache({ fetch: app.fetch, staleTimeout: "1 minute" }));
+  app.get("/", (c) => (calls++ ? constant : c.text("1", 200, { "cache-control": "max-age=60, stale-if-error=600" })));
+  await send(app);
+  advance(61);
+  expect((await send(app, "/", { "x-user": "alice" })).cookies).toEqual(["user=alice"]);
+  expect((await send(app)).cookies).toEqual([]);
+});

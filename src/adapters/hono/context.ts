@@ -41,6 +41,9 @@ export function reset(c: Context): void {
   for (const [name] of pendingFields(c)) c.header(name, undefined);
 }
 
+/** The responses that routes gave, in a request's own context or in that of its replay. */
+const fromRoutes: WeakSet<Response> = /* @__PURE__ */ new WeakSet();
+
 const thrown: WeakMap<Response, Error> = /* @__PURE__ */ new WeakMap();
 
 /** What a route threw, where Hono made this response of it. */
@@ -60,6 +63,7 @@ export async function runInside(request: Request, c: Context, next: Next): Promi
   }
   if (!c.finalized) return;
   if (c.error) thrown.set(c.res, c.error);
+  fromRoutes.add(c.res);
   return c.res;
 }
 
@@ -101,10 +105,10 @@ function prependCookies(headers: Headers, earlier: string[]): void {
 }
 
 /** Adds the fields of earlier middleware. The response's own win, as a route's do, but none undoes a restriction. */
-export function withFields(c: Context, response: Response, fields: Fields): Response {
+export function withFields(response: Response, fields: Fields): Response {
   if (!fields.length) return response;
   // A route may give the same response to the next visitor. Ours are not checked, which would cost their length on Deno.
-  let result = own(c.finalized && response === c.res ? copyIfBodiless(response) : response);
+  let result = own(fromRoutes.has(response) ? copyIfBodiless(response) : response);
   const cookies: string[] = [];
   for (const [name, value] of fields) {
     const { headers } = result;
