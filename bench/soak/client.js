@@ -41,7 +41,8 @@ export async function visit(port, visitor) {
   try {
     const request = get({ host: "127.0.0.1", port, path, headers, agent, signal }).on("error", () => {});
     const [response] = await once(request, "response");
-    if (stall) await sleep(stall);
+    // An abort drops what was buffered, and a response that had all arrived would then seem empty.
+    if (stall) await sleep(stall, undefined, { signal });
     const fault = faultOf(visitor, response, Buffer.concat(await response.toArray()));
     const cacheStatus = response.headers["cache-status"];
     return { isHit: /; hit/.test(cacheStatus), fault: fault && `${fault} (${cacheStatus})` };
