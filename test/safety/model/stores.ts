@@ -67,9 +67,18 @@ function sendPurge({ scheduler, storePurges }, land) {
   };
 }
 
+/** A stale entry that lands after a later one has the effect of a soft purge, and can cost a call as that does. */
+function landPut(world, store, args) {
+  const [key, { id, stamp, invalidated }] = args;
+  const isLater = ({ entry }) => entry.id === id && entry.stamp > stamp;
+  if (invalidated !== undefined && store.listCandidates(key).some(isLater)) sendPurge(world, () => {})();
+  return perform(world, store, "put", args);
+}
+
 function remote(world, store, { lagging = false } = {}) {
   return wrap(async (method, args) => {
     if (method === "notifyResponseUsed") return;
+    if (method === "put") return remotely(world, method, () => landPut(world, store, args));
     if (!isPurge(method)) return remotely(world, method, () => perform(world, store, method, args));
     const time = Date.now();
     const stamped = store.stamp ? [args[0], args[1], store.stamp()] : args;
