@@ -120,6 +120,8 @@ function disturbances(world, previous, call, others, isAlike) {
     // An unsafe request stops fills twice: before it looks for what is stored, and as it purges that.
     ...purges.filter(({ kind }) => kind === "PUT").map(({ began }) => began),
     ...world.storePurges.filter((purge) => overlaps(purge, from, to)),
+    // A part that varied outranks a later response that does not, until a call has replaced it.
+    ...others.filter(({ part, terms }) => part && terms.vary.length > previous.terms.vary.length),
     ...world.troubles.filter((moment) => before(from, moment) && before(moment, to)),
     ...[...others.filter((other) => !isAlike(other) || teaches(other)), ...rivals].filter((other) =>
       overlaps(spanOf(other), from, to),
