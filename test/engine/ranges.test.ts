@@ -286,6 +286,26 @@ describe.each([
     expect(await bodies(get, FIRST, SECOND)).toBe("BBBB,BBBB");
   });
 
+  test("is one fill for all who come while it arrives, though the retired part alone showed Vary", async () => {
+    const fields = (version) => ({ "cache-control": "max-age=60", vary: "a", ...validatorOf(version) });
+    const whole = openBody();
+    const { get, handler, requests } = setUp(
+      inTurn(
+        () => reply("AAAA", { ...fields("A"), "content-range": "bytes 0-3/8" }, 206),
+        () => reply(whole.stream, fields("B")),
+        () => reply("BBBBBBBB", fields("B")),
+      ),
+    );
+    await get(FIRST);
+    const leader = await handler(requestFor());
+    const later = [get(), get()];
+    whole.write("BBBBBBBB");
+    whole.close();
+    expect(await leader.text()).toBe("BBBBBBBB");
+    for (const { body } of await Promise.all(later)) expect(body).toBe("BBBBBBBB");
+    expect(requests).toHaveLength(2);
+  });
+
   test("leaves the parts of its own version, and of another variant", async () => {
     const { get } = await changed({ vary: "a" }, { a: "1" });
     await bodies(get, FIRST, SECOND);

@@ -25,7 +25,7 @@ export class KnownUrls {
   readonly #uncacheable = new Expiring<true>(MEMORY);
   /** The same for requests with credentials alone, so that one user's private page leaves the others collapsing. */
   readonly #uncacheableWithCredentials = new Expiring<true>(MEMORY);
-  /** By key: the fields that an uncacheable response varied on. */
+  /** By key: the fields that a response varied on, where no stored entry may show them. */
   readonly #varies = new Expiring<readonly string[]>(MEMORY);
   /** By key: the handler answers a `Range` with a part. */
   readonly #answersRanges = new Expiring<true>(MEMORY);
@@ -68,6 +68,10 @@ export class KnownUrls {
     return this.#keyFor(keyed, keyed.headers.get("range") ?? "", names);
   }
 
+  noteVary({ key }: KeyedRequest, names: readonly string[]): void {
+    if (names.length) this.#varies.set(key, names.map(detached), names.join().length);
+  }
+
   isUncacheable(keyed: KeyedRequest, { text }: FillKey): boolean {
     if (this.#uncacheable.get(text)) return true;
     return !!this.#uncacheableWithCredentials.get(text) && hasCredentials(keyed, this.#settings);
@@ -79,7 +83,7 @@ export class KnownUrls {
     // A mark for each user would tell nothing about the next one.
     const telling = vary.filter((name) => !credentialHeaders.includes(name));
     const { text, names } = this.#keyFor(keyed, fillKey.part, fillKey.names, telling);
-    if (names.length) this.#varies.set(keyed.key, names.map(detached), names.join().length);
+    this.noteVary(keyed, names);
     (hasCredentials(keyed, this.#settings) ? this.#uncacheableWithCredentials : this.#uncacheable).set(text, true);
     this.#storable.delete(keyed.key);
   }

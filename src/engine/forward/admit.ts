@@ -48,7 +48,7 @@ export function admit(attempt: Attempt, drafted: Draft): Draft {
  */
 export function retireOlderParts(
   attempt: Attempt,
-  { status, freshness, refusal }: Assessment,
+  { status, freshness, refusal, vary }: Assessment,
   replacement?: StoredEntry,
 ): void {
   const { cache, keyed, miss, fill } = attempt;
@@ -61,5 +61,7 @@ export function retireOlderParts(
     const overwritten = `${entry.range}` === `${replacement?.range}` && entry.askedRange === replacement?.askedRange;
     if (overwritten || !varyMatches(entry, keyed.headers, settings, digests)) continue;
     events.keepAlive(keyed, storage.remove(keyed, entry, fill.stamp));
+    // The part may be all that shows `Vary`, without which later requests would not find this fill.
+    if (replacement) cache.fills.known.noteVary(keyed, vary);
   }
 }
