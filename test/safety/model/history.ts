@@ -47,7 +47,8 @@ function newWorld(random, scheduler, kind, sabotage, tally) {
     end,
     release,
     hang(what, client = {}) {
-      world.hung = client.hangs = scheduler.note(what, "hangs");
+      world.hung = scheduler.note(what, "hangs");
+      client.hangs ??= world.hung;
       return end;
     },
     senderOf: (request, sender) => (plan.outgoing ? world.senders[request.headers.get("x-sender")] : sender),

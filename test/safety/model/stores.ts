@@ -67,11 +67,11 @@ function sendPurge({ scheduler, storePurges }, land) {
   };
 }
 
-/** A stale entry that lands after a later one has the effect of a soft purge, and can cost a call as that does. */
+/** An entry that lands after a later one goes stale sooner, and so can cost a call as a soft purge does. */
 function landPut(world, store, args) {
-  const [key, { id, stamp, invalidated }] = args;
+  const [key, { id, stamp }] = args;
   const isLater = ({ entry }) => entry.id === id && entry.stamp > stamp;
-  if (invalidated !== undefined && store.listCandidates(key).some(isLater)) sendPurge(world, () => {})();
+  if (store.listCandidates(key).some(isLater)) sendPurge(world, () => {})();
   return perform(world, store, "put", args);
 }
 
