@@ -32,7 +32,8 @@ import { checkPrefix } from "./shared/options.js";
 //   lease/<revision>    null
 //   claim/<revision>    a UUID, only where `delete()` is always true
 //
-// An entry counts only while the log, the epoch and its bundle agree. If either of the first two is evicted, only
+// An entry counts only while the log, the epoch and its bundle agree. An epoch that follows another begins with a marker
+// for everything, which stops the fills in flight. If both the log and the epoch are evicted, the cache looks new, and
 // another instance's fill in flight at that moment can outlive its purge.
 
 export type { CacheLike };
@@ -109,15 +110,17 @@ export function cacheApiStore(options: CacheApiStoreOptions = {}): Store {
 
     async listCandidates(key) {
       const name = await nameOf("key", key);
-      const [bytes, current] = await Promise.all([blobs.read(BUNDLES + name), log.read()]);
+      const [bytes, { log: current }] = await Promise.all([blobs.read(BUNDLES + name), log.read()]);
       const bundle = bytes && decodeBundle(name, bytes);
       return bundle && current && bundle.epoch === current.epoch ? candidatesOf(bundle.variants, current.markers) : [];
     },
 
     async isPurged({ stamp, tags }, urlKey) {
-      const [names, current] = await Promise.all([markerNames(tags, urlKey), log.read()]);
+      const [names, { log: current, isBlank }] = await Promise.all([markerNames(tags, urlKey), log.read()]);
+      // A log that is lost may have held any purge.
+      if (!current) return !isBlank;
       return reachesFill(
-        names.map((name) => current?.markers.get(shorten(name))),
+        names.map((name) => current.markers.get(shorten(name))),
         stamp,
       );
     },

@@ -119,5 +119,20 @@ describe("beside the last release", () =>
     (prefix) => cacheApiStore({ prefix }),
   ));
 
+test(
+  "the last release, too, declines a fill that began before a log was replaced",
+  withClock(async () => {
+    const { store, prefix, written } = watch(backend);
+    const older = released.cacheApiStore({ cache: caches.default, prefix });
+    const stamp = Date.now();
+    await store.invalidateUrl("a");
+    await backend.delete(written(/log$/)[0]);
+    await put(store, "b", "begins another");
+    expect(await put(older, "a", "old", { stamp })).toBe(false);
+    await put(older, "a", "new");
+    expect(await bodies(store, "a")).toEqual(["new"]);
+  }),
+);
+
 describe("streaming beside the releases", () =>
   streamedReleaseCases(test, (library, prefix) => (library?.cacheApiStore ?? cacheApiStore)({ prefix })));

@@ -1,4 +1,5 @@
 import { discard } from "../../host/response.js";
+import { fillStamp } from "../../support/stamp.js";
 import { sleep } from "../shared/batches.js";
 import { coalesce } from "../shared/coalesce.js";
 import { covers, type Marker, merge, newMarker } from "../shared/markers.js";
@@ -10,7 +11,8 @@ import { turnsIn } from "./turns.js";
 /**
  * The purge markers of a Cache API store, all in one blob, since a request has 50 calls and an entry may have 1,000
  * tags. The platform may evict any blob, so entries are tied to the log's epoch: a log that is lost is replaced by one
- * of a new epoch, and every entry of the old one is a miss.
+ * of a new epoch, and every entry of the old one is a miss. So is every fill that began before the new one, since its
+ * purge may have been in the old. Only the first epoch of an empty cache takes such fills.
  */
 export interface PurgeLog {
   epoch: string;
@@ -18,6 +20,13 @@ export interface PurgeLog {
   revision: string;
   /** Least recently purged first. */
   markers: Map<string, Marker>;
+}
+
+interface Found {
+  /** The log, if it is there and of the current epoch. */
+  log?: PurgeLog;
+  /** Whether there is no trace of a log, and so none of a purge. */
+  isBlank: boolean;
 }
 
 type Purge = [name: string, marker: Marker];
@@ -32,6 +41,12 @@ let parsed: PurgeLog | undefined;
 
 /** Names that the shortening confuses share a marker, which can only purge too much. */
 export const shorten = (name: string): string => name.slice(0, 16);
+
+/**
+ * A purge of the fills so far. It need not win a tie, since a lost purge took time to be written after its fill began,
+ * so it is half a step before the next fill's stamp.
+ */
+const earlierFills = (): Purge => [EVERYTHING, [fillStamp() - 1 / 2048, 0, 0]];
 
 function shows(markers: Map<string, Marker>, [name, marker]: Purge): boolean {
   const everything = markers.get(EVERYTHING);
@@ -65,14 +80,20 @@ export function purgeLog(blobs: Blobs, owner: object | string, id: string) {
     return bytes && decodeRecord(bytes).value;
   }
 
-  /** The log, if it is there and of the current epoch. The epoch has a blob of its own so that no late write undoes it. */
-  async function read(): Promise<PurgeLog | undefined> {
+  /** The epoch has a blob of its own so that no late write undoes it. */
+  async function read(): Promise<Found> {
     const [epoch, log] = await Promise.all([readEpoch(), blobs.match("log").then(parse)]);
-    return epoch && log?.epoch === epoch ? log : undefined;
+    return log && epoch === log.epoch ? { log, isBlank: false } : { isBlank: !epoch && !log };
   }
 
   /** An unreadable log is a lost one, and is replaced. A read that fails says nothing about it. */
-  const readToWrite = () => read().catch(ignoreUnreadable);
+  const readToWrite = async (): Promise<Found> => (await read().catch(ignoreUnreadable)) ?? { isBlank: false };
+
+  async function hasAnyLog(): Promise<boolean> {
+    const response = await blobs.match("log");
+    if (response) discard(response);
+    return !!response;
+  }
 
   async function parse(response: Response | undefined): Promise<PurgeLog | undefined> {
     if (!response) return;
@@ -86,36 +107,57 @@ export function purgeLog(blobs: Blobs, owner: object | string, id: string) {
     return parsed;
   }
 
-  async function write(epoch: string, markers: Map<string, Marker>): Promise<void> {
-    const log = { epoch, revision: crypto.randomUUID(), markers };
-    await turns.offer(log.revision);
-    const bytes = encodeRecord({ ...log, markers: [...markers] }, NO_BODY);
-    await blobs.write("log", bytes, YEAR, { "x-revision": log.revision });
+  /** A revision's lease is there before the revision is, so that the next writer need not wait. */
+  async function newRevision(): Promise<string> {
+    const revision = crypto.randomUUID();
+    await turns.offer(revision);
+    return revision;
   }
 
-  /** Begins an epoch, which drops every entry. It builds on no read, so it is right whatever others are writing. */
-  async function restart(markers: Map<string, Marker>, ended: string | undefined): Promise<void> {
+  function write(log: PurgeLog): Promise<void> {
+    const bytes = encodeRecord({ ...log, markers: [...log.markers] }, NO_BODY);
+    return blobs.write("log", bytes, YEAR, { "x-revision": log.revision });
+  }
+
+  /**
+   * Begins an epoch, which drops every entry. The epoch is written first: from then on no purge counts in another, so
+   * all that this log may lack are older than its marker for earlier fills, and have left a log behind.
+   */
+  async function restart(markers: Map<string, Marker>, { log, isBlank }: Found): Promise<void> {
     const epoch = crypto.randomUUID();
-    await write(epoch, markers);
+    const revision = await newRevision();
     await blobs.write("epoch", encodeRecord(epoch, NO_BODY), YEAR);
+    const isFirst = isBlank && !(await hasAnyLog());
+    await write({ epoch, revision, markers: isFirst ? markers : withPurges(markers, [earlierFills()]) });
     // Cloudflare's `put()` resolves whether or not it stored. Without an epoch, too, every entry is a miss.
-    if (ended === undefined || (await readEpoch()) !== ended) return;
+    if (!log || (await readEpoch()) !== log.epoch) return;
     await blobs.delete("epoch");
-    if ((await readEpoch()) === ended) throw new Error("The Cache API did not keep the purge");
+    if ((await readEpoch()) === log.epoch) throw new Error("The Cache API did not keep the purge");
   }
 
-  /** Only the instance whose turn it is writes the next revision. The purges count once a read shows them. */
+  /**
+   * Only the instance whose turn it is writes the next revision. The purges count once a read shows them, or once they
+   * have begun an epoch. Neither is enough in the first attempt: no log may have been there when it began, so another
+   * instance may still take its own epoch for the first. After it, one is.
+   */
   async function append(take: () => Purge[][]): Promise<void> {
     let purges = take().flat();
     for (let attempt = 0; ; attempt++) {
-      const log = await readToWrite();
-      if (log && purges.every((purge) => shows(log.markers, purge))) return;
+      const found = await readToWrite();
+      const { log } = found;
+      const mayEnd = () => attempt > 0 || !purges.length;
+      if (log && mayEnd() && purges.every((purge) => shows(log.markers, purge))) return;
       purges = take().flat();
       const markers = withPurges(log?.markers ?? [], purges);
       const wait = BACKOFF[attempt];
-      if (!log || !wait) return restart(markers, log?.epoch);
-      if (await turns.take(log.revision)) await write(log.epoch, markers);
-      else await sleep(wait * (1 + Math.random() / 2));
+      if (!log || !wait) {
+        await restart(markers, attempt ? { ...found, isBlank: false } : found);
+        if (mayEnd()) return;
+      } else if (await turns.take(log.revision)) {
+        await write({ epoch: log.epoch, revision: await newRevision(), markers });
+      } else {
+        await sleep(wait * (1 + Math.random() / 2));
+      }
     }
   }
 
@@ -129,14 +171,14 @@ export function purgeLog(blobs: Blobs, owner: object | string, id: string) {
 
     /** The log that a new entry is to be tied to, begun if there is none. */
     async open(): Promise<PurgeLog | undefined> {
-      const log = await readToWrite();
+      const { log } = await readToWrite();
       if (log) {
         await turns.keepWarm(log.revision);
         return log;
       }
       // In turn, or each of the first fills would begin an epoch of its own and drop the others.
       await coalesce<Purge[]>(owner, id, [], append);
-      return readToWrite();
+      return (await readToWrite()).log;
     },
   };
 }

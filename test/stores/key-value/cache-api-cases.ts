@@ -5,6 +5,36 @@ import { advance, bodies, gate, HOUR, names, put, tally, withClock } from "./hel
 
 const writes = (pattern) => (call) => call.kind === "write" && pattern.test(call.key);
 
+/** A spy that holds up the first call that matches, until `resume()`. */
+function stallAt(matches) {
+  const [stalled, resumed] = [gate(), gate()];
+  let isDone = false;
+  function spy(call) {
+    if (isDone || !matches(call)) return;
+    isDone = true;
+    stalled.resolve();
+    return resumed.promise;
+  }
+  return { spy, stalled: stalled.promise, resume: resumed.resolve };
+}
+
+/** Begins a fill of "a" with the tag "x". Its `end` puts it. */
+function beginFill() {
+  advance();
+  const fill = { stamp: Date.now(), tags: ["x"] };
+  advance();
+  return { ...fill, end: (store) => put(store, "a", "old", fill) };
+}
+
+/** The fill is neither followed nor stored, and the next one is. */
+async function assertPurged(store, fill) {
+  assert.equal(await store.isPurged(fill, "a"), true, "the fill may be followed");
+  await fill.end(store);
+  assert.deepEqual(await bodies(store, "a"), []);
+  await put(store, "a", "new", { tags: ["x"] });
+  assert.deepEqual(await bodies(store, "a"), ["new"]);
+}
+
 /** The purge log: its cost, its races and its loss. */
 export function cacheApiCases(register, backend) {
   const test = (name, run) =>
@@ -75,6 +105,102 @@ export function cacheApiCases(register, backend) {
         assert.deepEqual([await bodies(store, "a"), await bodies(store, "b")], [[], ["new"]]);
       }
     });
+  }
+
+  test("the first fill of an empty cache is stored, though it began before the log", async ({ store }) => {
+    const fill = beginFill();
+    assert.equal(await store.isPurged(fill, "a"), false);
+    await fill.end(store);
+    assert.deepEqual(await bodies(store, "a"), ["old"]);
+  });
+
+  test("a purge that begins the log spares the fills that it does not name", async ({ store, other }) => {
+    const fill = beginFill();
+    await other().invalidateTags(["y"]);
+    await fill.end(store);
+    assert.deepEqual(await bodies(store, "a"), ["old"]);
+  });
+
+  const beginners = { fill: (store) => put(store, "b", "one"), purge: (store) => store.invalidateTags(["y"]) };
+  for (const [kind, begin] of Object.entries(beginners)) {
+    for (const blob of ["lease", "epoch", "log"]) {
+      const isWrite = writes(new RegExp(`/${blob}`));
+
+      test(`a purge stops a fill, though another ${kind} began a log and wrote its ${blob} late`, async (watched) => {
+        const { spy, stalled, resume } = stallAt(isWrite);
+        const slow = begin(watched.other(spy));
+        await stalled;
+        const fill = beginFill();
+        await watched.store.invalidateTags(["x"]);
+        resume();
+        await slow;
+        await assertPurged(watched.other(), fill);
+      });
+
+      test(`a purge that begins a log and writes its ${blob} late stops a fill, beside another ${kind}`, async (watched) => {
+        const fill = beginFill();
+        const [purger, rival] = [stallAt(isWrite), stallAt(writes(/\/lease/))];
+        const begun = begin(watched.other(rival.spy));
+        const purged = watched.other(purger.spy).invalidateTags(["x"]);
+        await Promise.all([purger.stalled, rival.stalled]);
+        rival.resume();
+        await begun;
+        purger.resume();
+        await purged;
+        await assertPurged(watched.store, fill);
+      });
+    }
+  }
+
+  test("a purge stops a fill, though two instances each take their log for the first", async ({ store, other }) => {
+    const fill = beginFill();
+    const [purger, rival] = [stallAt(writes(/log$/)), stallAt(writes(/log$/))];
+    const rivalEpoch = stallAt(writes(/epoch$/));
+    const begun = put(
+      other((call) => rivalEpoch.spy(call) ?? rival.spy(call)),
+      "b",
+      "one",
+    );
+    await rivalEpoch.stalled;
+    const purged = other(purger.spy).invalidateTags(["x"]);
+    await purger.stalled;
+    rivalEpoch.resume();
+    await rival.stalled;
+    purger.resume();
+    await purged;
+    rival.resume();
+    await begun;
+    await assertPurged(store, fill);
+  });
+
+  test("a purge stops a fill, though an instance that gave up on its turn had not seen it", async (watched) => {
+    const { store, other, written } = watched;
+    await put(store, "b", "begins the log");
+    await backend.delete(written(/lease/)[0]);
+    const { spy, stalled, resume } = stallAt(writes(/\/epoch/));
+    const slow = other(spy).invalidateTags(["y"]);
+    await stalled;
+    const fill = beginFill();
+    await store.invalidateTags(["x"]);
+    resume();
+    await slow;
+    await assertPurged(store, fill);
+  });
+
+  for (const blob of ["epoch", "log"]) {
+    for (const [fate, lose] of [
+      ["evicted", (url) => backend.delete(url)],
+      ["garbled", (url) => backend.set(url, new Uint8Array(20))],
+    ]) {
+      test(`a purge stops a fill, though the ${blob} is then ${fate}`, async ({ store, other, written }) => {
+        await put(store, "b", "begins the log");
+        const fill = beginFill();
+        await store.invalidateTags(["x"]);
+        await lose(written(new RegExp(`/${blob}$`))[0]);
+        if (fate === "garbled") await put(store, "b", "begins another");
+        await assertPurged(other(), fill);
+      });
+    }
   }
 
   test("soft purges that a full log forgets make entries stale, and drop none", async ({ store }) => {
