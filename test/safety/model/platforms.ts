@@ -102,14 +102,15 @@ export function overCacheApi(world) {
       async put({ url }, response) {
         const bytes = new Uint8Array(await response.arrayBuffer());
         await call(() => {
-          if (url.endsWith("/epoch") && ready) world.losses.push(world.scheduler.note("store begins another epoch"));
+          const endsEpoch = url.endsWith("/epoch") && responses.has(url);
+          if (endsEpoch) world.losses.push(world.scheduler.note("store begins another epoch"));
           responses.set(url, { bytes, headers: response.headers });
         });
       },
       delete: (url) => call(() => responses.delete(url)),
     };
   };
-  // The store has a log already. Where two instances begin one at once, a fill in flight can outlive its purge.
-  const begun = cacheApiStore({ cache: cacheAfter() }).invalidateUrl("nothing");
+  // In half of the histories there is no log yet, and the instances race to begin one.
+  const begun = world.random.chance(0.5) ? undefined : cacheApiStore({ cache: cacheAfter() }).invalidateUrl("nothing");
   return () => remote(world, cacheApiStore({ cache: cacheAfter(begun) }), { consistent: true, losesRaces: true });
 }
