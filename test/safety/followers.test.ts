@@ -115,6 +115,20 @@ describe("a body that takes its time", () => {
     expect([follower.text, follower.ended, signal.aborted]).toEqual(["abcd", "whole", false]);
   });
 
+  test("is let go within 30 s where its last follower leaves after the leader's client", async () => {
+    const { body, leader, join, requests } = await begun("max-age=600");
+    const { signal } = requests[0];
+    const cancelled = watched(body.cancelled);
+    const follower = join();
+    await pass(100);
+    await leader.reader.cancel();
+    await pass(1);
+    await follower.reader.cancel();
+    await pass(15_000).then(() => body.write("b"));
+    await pass(15_000);
+    expect([signal.aborted, "value" in cancelled]).toEqual([true, true]);
+  });
+
   test("ends cleanly for them where it goes on after the leader's abort, though it is not stored", async () => {
     const controller = new AbortController();
     const { body, join, reasons } = await begun("max-age=60", {}, { signal: controller.signal });

@@ -131,8 +131,12 @@ export function followers({ scenario, purge }, stack) {
 
   test("let go of the origin once all have left", async () => {
     const { url, call } = slow({});
-    for (const response of [await join(url), await join(url)]) response.destroy();
+    const [leader, follower] = [await join(url), await join(url)];
     const source = await call();
+    // A fill whose leader leaves first goes on for a while, so the app must see the follower go before that.
+    follower.destroy();
+    for (const text of "...") await roundTrip().then(() => source.write(text));
+    leader.destroy();
     await vi.waitUntil(() => source.closed || void source.write("."), { timeout: 10_000, interval: 10 });
   });
 
