@@ -10,6 +10,7 @@ const setting = setUp((env) => startProgram(command, env));
 // This comes first: Deno warns once any handler has read `request.signal`.
 test.for(["cache", "hono"])("%s makes Deno print no warning", async (stack) => {
   const { url } = setting.scenario(stack, "refreshed");
+  await send(setting.scenario(stack, "plain").url);
   await send(url, { "if-none-match": '"old"' });
   await setting.advance(61);
   await eventually(async () => (await send(url)).text).toBe("call 2");

@@ -30,12 +30,17 @@ export function startCapture(cache: Cache, attempt: Attempt, { entry }: Draft, c
   const { response } = attempt.answer as Answered;
   const length = entry.range ? entry.range[1] - entry.range[0] + 1 : statedLength(response);
   const bodies = entry.head || isJudgedByContent(cache, attempt) ? undefined : cache.storage.streamedBodies(keyed);
+  const spill = bodies?.spill(entry, length, compressed, fill);
   return fill.capture(response.body as ReadableStream<Bytes>, {
     maxSize: cache.settings.maxBodySize,
     length,
-    spill: bodies?.spill(entry, length, compressed, fill),
-    isComplete: (size) =>
-      length === undefined ? !fill.isAborted && (fill.outlivedClient || !mayEndEarly(attempt)) : size === length,
+    spill,
+    isComplete(size) {
+      if (length !== undefined) return size === length;
+      // Only followers and the store depend on the answer, for which Deno would warn that a signal has been read.
+      const isShared = fill.arriving || spill?.hasBegun;
+      return !isShared || (!fill.isAborted && (fill.outlivedClient || !mayEndEarly(attempt)));
+    },
   });
 }
 
