@@ -1,4 +1,4 @@
-// A limit on the calls of the handler. It reaches the engine through `Turn` alone, and ships to those who import it.
+// A limit on the calls of the handler. It reaches the engine through `askInSlot` alone, and ships to those who import it.
 
 import { asyncContext } from "../host/async-context.js";
 import { Latch } from "../host/latch.js";
@@ -6,10 +6,12 @@ import type { Failure } from "../policy/stand-in.js";
 import type { Timeout } from "../support/duration.js";
 import { checkKeys, positiveInteger } from "../support/options.js";
 import { toTimeout } from "../support/timeout.js";
+import type { KeyedRequest } from "./keyed-request.js";
 import type { Limiter, LimiterStats } from "./options/options.js";
+import type { Cache } from "./parts.js";
 import { type Allowance, decide, staleWhileLate, standIn } from "./phases/decide.js";
-import type { Turn } from "./phases/fetch.js";
-import { type Attempt, abandoned, type Skipped } from "./steps.js";
+import { type Asking, askInTurn } from "./phases/fetch.js";
+import { type Attempt, abandoned, type Fetch, type Skipped } from "./steps.js";
 
 /** Options of {@link concurrencyLimit}. */
 export interface ConcurrencyLimitOptions {
@@ -23,7 +25,7 @@ const SLOT_LIFETIME = 60_000;
 const LIMITED: Failure = { reason: "limited" };
 
 /** A request that has got its slot waits for no other fill. */
-const inSlot = (cache: Turn["cache"], keyed: Turn["keyed"]): Allowance => ({
+const inSlot = (cache: Cache, keyed: KeyedRequest): Allowance => ({
   collapsed: undefined,
   decisions: 1,
   next: (miss, fillKey) =>
@@ -125,8 +127,9 @@ export function concurrencyLimit(limit: number, options: ConcurrencyLimitOptions
   };
   let refused = 0;
 
-  async function askInSlot({ cache, keyed, link, plan, ask }: Turn): Promise<Attempt["answer"]> {
-    const { fill } = link;
+  async function askInSlot(cache: Cache, asking: Asking, plan: Fetch): Promise<Attempt["answer"]> {
+    const { keyed, fill, link } = asking;
+    const ask = (plan: Fetch) => askInTurn(cache, asking, plan);
     const refuse = (): Skipped => {
       refused++;
       return {
@@ -171,9 +174,9 @@ export function concurrencyLimit(limit: number, options: ConcurrencyLimitOptions
 
   const limiter = {
     stats: () => ({ ...slots.counts, refused }),
-    askInSlot(turn: Turn) {
-      const answer = askInSlot(turn);
-      turn.cache.events.keepAlive(turn.keyed, answer);
+    askInSlot(cache: Cache, asking: Asking, plan: Fetch) {
+      const answer = askInSlot(cache, asking, plan);
+      cache.events.keepAlive(asking.keyed, answer);
       return answer;
     },
   };

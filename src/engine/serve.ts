@@ -8,7 +8,7 @@ import type { Fill } from "./fill/fill.js";
 import { invalidateAfter } from "./invalidate.js";
 import type { KeyedRequest, Origin } from "./keyed-request.js";
 import type { Cache } from "./parts.js";
-import { decide, decideHit, decideRefresh, standIn } from "./phases/decide.js";
+import { decide, decideRefresh, standIn } from "./phases/decide.js";
 import { type Delivered, deliver, deliverBypassed, deliverRefusal, deliverStored, dismiss } from "./phases/deliver.js";
 import { fetch, fetchBypassed, forRefresh } from "./phases/fetch.js";
 import { type Facts, judge, type Verdict } from "./phases/judge.js";
@@ -27,13 +27,14 @@ export const HANDED_ON = {} as Response;
 
 /** Answers a request. A fresh response from a synchronous store comes back without a promise. */
 export const serve = (cache: Cache, origin: Origin, request: Request, args: readonly unknown[]): Awaitable<Served> =>
-  andThen(key(cache, origin, request, args), (keyed) => serveKeyed(cache, keyed));
+  serveKeyed(cache, key(cache, origin, request, args));
 
-export function serveKeyed(cache: Cache, keyed: Keyed): Awaitable<Served> {
+export function serveKeyed(cache: Cache, keyed: Awaitable<Keyed>): Awaitable<Served> {
+  if (isPromise(keyed)) return keyed.then((late) => serveKeyed(cache, late));
   if ("type" in keyed) return takeSteps(cache, keyed.keyed, keyed);
   const listing = cache.storage.lookUp(keyed);
-  const hit = !isPromise(listing) && decideHit(cache, keyed, listing);
-  if (!hit) return takeSteps(cache, keyed, listing);
+  const hit: Step = isPromise(listing) ? listing : decide(cache, keyed, listing);
+  if (hit.type !== "reuse") return takeSteps(cache, keyed, listing);
   const delivered = deliverStored(cache, keyed, hit);
   if (delivered && !isPromise(delivered)) return report(cache, keyed, delivered);
   return andThen(delivered, (late) => (late ? report(cache, keyed, late) : takeSteps(cache, keyed, lookWithout(hit))));

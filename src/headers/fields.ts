@@ -3,13 +3,6 @@ export interface ReadonlyFields extends Pick<Headers, "get" | "has"> {
   forEach(visit: (value: string, name: string) => void): void;
 }
 
-/** The same as `[...headers]`, which takes Deno five times as long. */
-export function listFields(headers: Headers): [name: string, value: string][] {
-  const fields: [string, string][] = [];
-  headers.forEach((value, name) => void fields.push([name, value]));
-  return fields;
-}
-
 /** A copy that can be edited. */
 export function toHeaders(fields: ReadonlyFields): Headers {
   const headers = new Headers();
@@ -19,12 +12,15 @@ export function toHeaders(fields: ReadonlyFields): Headers {
 
 /** The fields as they were at one time. It is quicker to make than a `Headers`, and much quicker to ask. */
 export class FieldSnapshot implements ReadonlyFields {
+  /** As they came, with their names in lower case. `Set-Cookie` has a line for each cookie. */
+  readonly lines: [name: string, value: string][] = [];
   readonly #values = new Map<string, string>();
 
   constructor(headers: ReadonlyFields) {
     // Some servers' own classes give the lines as they came.
     headers.forEach((value, spelling) => {
       const name = spelling.toLowerCase();
+      this.lines.push([name, value]);
       this.#values.set(name, this.#values.has(name) ? (headers.get(name) as string) : value);
     });
   }

@@ -10,6 +10,9 @@ export function percentDecode(text: string): string {
 /** An escape, or a character that is neither reserved nor unreserved (RFC 3986 §2). */
 const HAS_OTHER_SPELLINGS = /%[\da-f]{2}|["<>\\^`{|}]/gi;
 
+/** True of most URLs. */
+export const hasOneSpelling = (url: string): boolean => url.search(HAS_OTHER_SPELLINGS) < 0;
+
 /** Of the spellings of a parsed URL that RFC 9110 §4.2.3 makes equal, the one that RFC 3986 §6.2.2 prefers. */
 export const canonicalSpelling = (url: string): string =>
   url.replace(HAS_OTHER_SPELLINGS, (text) => {
@@ -23,6 +26,7 @@ export const canonicalSpelling = (url: string): string =>
  * applications do not. Only the escapes that would change how the URL splits into segments and parameters stay.
  */
 export function purgeSpelling(url: string): string {
+  if (hasOneSpelling(url)) return url;
   const canonical = canonicalSpelling(url);
   const query = canonical.indexOf("?");
   return canonical.replace(/%[2-5][\dA-F]/g, (escaped, at) => {

@@ -22,7 +22,7 @@ export function standardFetchDecodes(coding: string): boolean {
 }
 
 /** The name of a label's one coding, or `""` for none. */
-export const codingOf = (headers: Headers): string =>
+export const codingOf = (headers: Pick<Headers, "get">): string =>
   (headers.get("content-encoding") ?? "").toLowerCase().replace(/^x-|, *identity$/g, "");
 
 /** How text starts in any encoding: without control characters, or with UTF-16's mark. */

@@ -39,13 +39,12 @@ export async function checkLabel(response: Response): Promise<Response> {
 /** The length of the body as it will be read, where the fields state it. CORS shows a coded length but hides the coding. */
 export function statedLength(response: Response): number | undefined {
   const length = response.headers.get("content-length") ?? "";
-  const mayBeCodedLength =
-    response.headers.has("content-encoding") || (runtime() === "browser" && fetchedSource(response)?.type === "cors");
-  return /^\d{1,15}$/.test(length) && !mayBeCodedLength ? Number(length) : undefined;
+  if (!/^\d{1,15}$/.test(length) || response.headers.has("content-encoding")) return;
+  if (runtime() !== "browser" || fetchedSource(response)?.type !== "cors") return Number(length);
 }
 
 /** Whether a whole body is in the coding of its label, if it has one. `undefined` where there is no telling. */
-export function isLabelTrue(body: Uint8Array, headers: Headers): boolean | undefined {
+export function isLabelTrue(body: Uint8Array, headers: Pick<Headers, "get">): boolean | undefined {
   const coding = codingOf(headers);
   if (!CHECKABLE.includes(coding)) return true;
   if (!body.length || !mayBeCoded(body, coding)) return false;

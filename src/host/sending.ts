@@ -6,14 +6,14 @@ import { runtime } from "./runtime.js";
 
 type Field = [name: string, value: string];
 
+/** Makes a response whose status and fields are settled. */
+export type ResponseMaker = (content: Uint8Array<ArrayBuffer> | Blob | ReadableStream | null) => Response;
+
 const has = (fields: readonly Field[], name: string): boolean => fields.some((field) => field[0] === name);
 
 /** The init for bytes that are already coded as they are labelled, which workerd would code again. */
 export function initForStored(status: number, statusText: string, fields: Field[]): ResponseInit {
-  const init: ResponseInit & { encodeBody?: string } = { headers: fields };
-  // Each member that is there costs a conversion.
-  if (status !== 200) init.status = status;
-  if (statusText) init.statusText = statusText;
+  const init: ResponseInit & { encodeBody?: string } = { status, statusText, headers: fields };
   if (has(fields, "content-encoding")) init.encodeBody = "manual";
   return init;
 }
@@ -31,8 +31,8 @@ const blobs: WeakMap<ArrayBuffer, WeakRef<Blob>> = /* @__PURE__ */ new WeakMap()
 
 /** Stored bytes as a body that costs a slow client no copy of them, and through which no reader can change them. */
 export function sharedBody(bytes: Uint8Array<ArrayBuffer>): typeof bytes | Blob | ReadableStream {
+  if (bytes.length <= LARGE_BODY) return bytes;
   const { buffer, byteOffset, length } = bytes;
-  if (length <= LARGE_BODY) return bytes;
   // Bun sends no length with a stream. Elsewhere each reader of a `Blob` gets a copy.
   if (runtime() === "bun") {
     const blob = blobs.get(buffer)?.deref() ?? new Blob([buffer]);

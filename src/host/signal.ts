@@ -1,7 +1,7 @@
 import { runtime } from "./runtime.js";
 
 export interface SignalLoan {
-  /** The request's own signal. */
+  /** The request's own signal, for which the loan steps aside. */
   original(): AbortSignal;
   end(): void;
 }
@@ -19,12 +19,6 @@ export function lendSignal(request: Request, get: () => AbortSignal): SignalLoan
   return {
     original() {
       if (!lent) return request.signal;
-      try {
-        const inherited = !own && Reflect.get(Object.getPrototypeOf(request), "signal", request);
-        if (inherited) return inherited;
-      } catch {
-        // The prototype's getter cannot be called on a router's `Proxy`, so the loan steps aside.
-      }
       restore();
       const { signal } = request;
       lend();

@@ -5,6 +5,4 @@ import type * as Tuned from "./tuned.js";
 export const gzip: typeof Tuned.gzip = async (body) =>
   new Uint8Array(await new Response(new Response(body).body?.pipeThrough(new CompressionStream("gzip"))).arrayBuffer());
 
-export const storedResponse: typeof Tuned.storedResponse = (body, init) => new Response(body, init);
-
-export const tune: typeof Tuned.tune = (init) => ({ init });
+export const responseMaker: typeof Tuned.responseMaker = (init) => (body) => new Response(body, init);

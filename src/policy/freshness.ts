@@ -1,4 +1,5 @@
 import { parseDeltaSeconds } from "../headers/directives.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { parseHttpDate } from "../headers/http-date.js";
 import { allowsGuess } from "./heuristics.js";
 import { permits, type ResponseDirectives, statedAge } from "./response-directives.js";
@@ -43,7 +44,7 @@ export interface FreshnessSettings {
 export interface Received {
   url: string;
   status: number;
-  headers: Headers;
+  headers: ReadonlyFields;
   directives: ResponseDirectives;
   /** When it was asked for, and when it came. */
   requested: number;
@@ -54,7 +55,7 @@ export interface Received {
 const wholeSeconds = (time: number): number => time - (time % 1000);
 
 /** The validators in a response's fields. Without a `Date`, it was made at the time `received`. */
-export const validatorsAt = (headers: Headers, received: number) => ({
+export const validatorsAt = (headers: ReadonlyFields, received: number) => ({
   etag: headers.get("etag"),
   lastModified: parseHttpDate(headers.get("last-modified")),
   date: parseHttpDate(headers.get("date")) ?? wholeSeconds(received),

@@ -7,6 +7,7 @@ import {
   parseDirectives,
   parseFieldNames,
 } from "../headers/directives.js";
+import type { ReadonlyFields } from "../headers/fields.js";
 import { parseHttpDate } from "../headers/http-date.js";
 import { parseList } from "../headers/list.js";
 import { parseSurrogateControl } from "../headers/surrogate-control.js";
@@ -52,7 +53,8 @@ function restrictedBy(invalid: string, general: string): ResponseDirectives {
   return { ...interpret(directives, true), malformed: true, ceiling: Math.min(...lifetimes) };
 }
 
-function readGoverningField(headers: Headers, shared: boolean): ResponseDirectives {
+/** The directives of the one field that this cache obeys. */
+export function readGoverningField(headers: ReadonlyFields, shared: boolean): ResponseDirectives {
   const targeted = shared ? headers.get("cdn-cache-control") : null;
   const valid = parseTargetedDirectives(targeted);
   if (valid) return interpret(valid, shared);
@@ -63,9 +65,10 @@ function readGoverningField(headers: Headers, shared: boolean): ResponseDirectiv
 }
 
 /** RFC 9111 §5.1: the first member of a list, and nothing where that is invalid. */
-export const statedAge = (headers: Headers): number | undefined => parseDeltaSeconds(parseList(headers.get("age"))[0]);
+export const statedAge = (headers: ReadonlyFields): number | undefined =>
+  parseDeltaSeconds(parseList(headers.get("age"))[0]);
 
-export function readResponseDirectives(headers: Headers, shared: boolean): ResponseDirectives {
+export function readResponseDirectives(headers: ReadonlyFields, shared: boolean): ResponseDirectives {
   const directives = readGoverningField(headers, shared);
   const malformed =
     (headers.has("age") && statedAge(headers) === undefined) ||

@@ -31,7 +31,7 @@ export const fieldValue = (fields: readonly Field[], name: string): string | und
 
 /** The fields to store: all but those of the connection, and those that are `withheld`. */
 export function storedFields(fields: readonly Field[], withheld: readonly string[]): Field[] {
-  const omitted = new Set(withheld.concat(parseNames(fieldValue(fields, "connection")).filter(isDispensable)));
+  const omitted = new Set([...withheld, ...parseNames(fieldValue(fields, "connection")).filter(isDispensable)]);
   return fields.filter((field) => !NOT_STORED.includes(field[0]) && !omitted.has(field[0]));
 }
 

@@ -80,9 +80,8 @@ export const MAX_QUEUED = 2 ** 20;
 export const LARGE_BODY = 2 ** 18;
 /** How much of such a body a client gets at a time. */
 export const LARGE_BODY_SLICE = 2 ** 14;
-/** The most entries to keep prepared, and the largest body of each. They are outside the store's budget. */
+/** The most entries to keep prepared. They are outside the store's budget. */
 export const MAX_PREPARED = 2048;
-export const MAX_PREPARED_CONTENT = 4096;
 /** The longest stated length of a coded body that is worth reading up to, to compare it with the body's. */
 export const MEASURABLE = 2 ** 16;
 

@@ -132,7 +132,8 @@ export class Capture implements Arriving {
     if (!this.#fillWants) return;
     this.#fillWants = false;
     this.#store = undefined;
-    this.#resolve(failure);
+    // Node reports a promise that is resolved twice, which takes time.
+    if (this.#state !== "whole") this.#resolve(failure);
   }
 
   /** The body has stood still for too long. A follower that was dropped unread never leaves, and would keep it open. */

@@ -51,13 +51,16 @@ export class ClientLink {
 
   /** Makes `signal` the fill's on the request that the handler gets, which may be the client's own. */
   lendTo(request: Request): void {
-    if (request === this.#request && this.#loan) return;
+    const isClients = request === this.#request;
+    if (isClients && this.#loan) return;
+    // A fill will ask whether its client has left, which takes longer through the loan.
+    if (isClients && !warnsOfSignalReads()) this.#clientSignal();
     const loan = lendSignal(request, () => {
       const { signal } = this.fill;
       this.follow();
       return signal;
     });
-    if (request !== this.#request) return;
+    if (!isClients) return;
     this.#loan = loan;
     this.fill.done.then(loan.end);
   }

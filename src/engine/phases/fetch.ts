@@ -1,5 +1,6 @@
 // Phase 3: takes a slot of the limiter and a turn among the instances, and asks the handler. It never rejects.
 
+import { enclose } from "../../control/enclosure.js";
 import { type ReadonlyFields, toHeaders } from "../../headers/fields.js";
 import { separateCookies } from "../../host/cookies.js";
 import { isBodyTaken, prefersEditsInPlace } from "../../host/request.js";
@@ -16,6 +17,11 @@ import { type Answer, type Attempt, type Bypass, type Fetch, type Miss, type Thr
 import type { Found, Listing } from "../storage/listing.js";
 import { select } from "./decide.js";
 import { call, requestAsKeyed } from "./fetch/call.js";
+
+/** An attempt, as this phase fills it in. */
+export type Asking = { -readonly [Name in Exclude<keyof Attempt, "answer">]: Attempt[Name] } & {
+  answer?: Attempt["answer"];
+};
 
 const asKeyed = (keyed: KeyedRequest): Request =>
   keyed.rewritten && !isBodyTaken(keyed.request) ? requestAsKeyed(keyed, keyed.headers) : keyed.request;
@@ -58,10 +64,9 @@ function copyConditions(from: ReadonlyFields, to: Headers): void {
 }
 
 /** Calls the handler once, with `fields` in place of the request's own if they are given. */
-async function ask(
+function ask(
   { fills }: Cache,
-  keyed: KeyedRequest,
-  link: ClientLink,
+  { keyed, link }: Asking,
   plan: Fetch,
   handler: AnyHandler,
   fields: ReadonlyFields | undefined,
@@ -87,9 +92,8 @@ async function ask(
     if (editsInPlace) copyConditions(fields, request.headers);
     return request;
   };
-  const answer = await call(fills, keyed, handler, prepare, () => !shielded && link.hasAborted);
-  if (editsInPlace) copyConditions(keyed.headers, keyed.request.headers);
-  return answer;
+  const answer = call(fills, keyed, handler, prepare, () => !shielded && link.hasAborted);
+  return editsInPlace ? answer.finally(() => copyConditions(keyed.headers, keyed.request.headers)) : answer;
 }
 
 /** The miss as a later listing shows it, unless that has a newer response, or shows which variant the request needs. */
@@ -106,67 +110,76 @@ function stillMissing(cache: Cache, keyed: KeyedRequest, { miss, fillKey }: Fetc
 }
 
 /** The stored response with its body, since a 304 is of no use without that. */
-function readStored({ storage }: Cache, keyed: KeyedRequest, { found }: Miss) {
-  if (!found || !storage.purges.applyToStored(found.entry, keyed)) return;
+function readStored({ storage }: Cache, keyed: KeyedRequest, found: Found) {
+  if (!storage.purges.applyToStored(found.entry, keyed)) return;
   const { entry, ref } = found;
   const isThere = !entry.bodyName || storage.streamedBodies(keyed)?.has(entry);
   const body = andThen(isThere, (there) => (there ? storage.readBody(keyed, found) : undefined));
   return andThen(body, (held) => held && { entry, ref, held });
 }
 
-/** A call of the handler that a limiter is to find a slot for. */
-export interface Turn {
-  readonly cache: Cache;
-  readonly keyed: KeyedRequest;
-  readonly link: ClientLink;
-  readonly plan: Fetch;
-  /** Makes the call, unless another instance stores a response while it waits for the lease. */
-  ask(plan: Fetch): Promise<Attempt["answer"]>;
+/** The handler, called so that a 304 shows whether its `Cache-Control` is only the validators' fallback. */
+const enclosed =
+  (handler: AnyHandler): AnyHandler =>
+  (request, ...args) =>
+    enclose(request, () => handler(request, ...args));
+
+/** The handler for a fill's first call, which may come after its client has been answered. */
+const handlerFor = ({ origin }: KeyedRequest, plan: Fetch): AnyHandler =>
+  ((plan.role === "refresh" || plan.staleAfter !== undefined) && origin.replay) || origin.handler;
+
+/** Asks for a response that can be stored. */
+function askAnew(cache: Cache, asking: Asking, plan: Fetch): Promise<Answer | Thrown> {
+  const { keyed, fillKey } = asking;
+  const fields = cache.fills.known.keepsConditions(keyed, fillKey) ? undefined : fieldsToFill(keyed, undefined, false);
+  return ask(cache, asking, plan, handlerFor(keyed, plan), fields);
 }
 
+/** Asks for that, or for a 304 that validates the stored one (RFC 9111 §4.3.1). */
+async function validate(cache: Cache, asking: Asking, plan: Fetch, found: Found): Promise<Answer | Thrown> {
+  const { keyed, fill } = asking;
+  const { replay } = keyed.origin;
+  const reading = readStored(cache, keyed, found);
+  asking.stored = isPromise(reading) ? await reading : reading;
+  if (!asking.stored) return askAnew(cache, asking, plan);
+  const { entry } = found;
+  fill.tags = entry.tags;
+  const first = await ask(cache, asking, plan, enclosed(handlerFor(keyed, plan)), fieldsToFill(keyed, entry, true));
+  const isOfOther =
+    first.type === "response" && first.response && !first.withheld && contradicts(first.response, entry);
+  if (!isOfOther || !replay) return first;
+  return ask(cache, asking, plan, enclosed(replay), fieldsToFill(keyed, entry, false) ?? keyed.headers);
+}
+
+/** Waits for the lease, and asks unless another instance has stored a response meanwhile. */
+async function askWithLease(cache: Cache, asking: Asking, plan: Fetch): Promise<Attempt["answer"]> {
+  const { keyed, fill, fillKey } = asking;
+  const recheck = (listing: Listing) => stillMissing(cache, keyed, plan, listing);
+  const listing = await takeTurn(cache, keyed, fill, fillKey, plan.miss.listing, recheck);
+  const miss = recheck(listing);
+  return miss ? askNow(cache, asking, plan, miss) : { type: "skipped", listing };
+}
+
+function askNow(cache: Cache, asking: Asking, plan: Fetch, miss: Miss): Promise<Answer | Thrown> {
+  const { keyed, fill } = asking;
+  asking.miss = miss;
+  fill.ask();
+  if (plan.role === "uncacheable") return call(cache.fills, keyed, keyed.origin.handler, () => asKeyed(keyed));
+  return miss.found ? validate(cache, asking, plan, miss.found) : askAnew(cache, asking, plan);
+}
+
+/** A limiter has a function like this one, which calls it once there is a slot. */
+export const askInTurn = (cache: Cache, asking: Asking, plan: Fetch): Promise<Attempt["answer"]> =>
+  plan.lease ? askWithLease(cache, asking, plan) : askNow(cache, asking, plan, plan.miss);
+
 /** The fill is made known before anything is awaited, so that the next request finds it. */
-export async function fetch(cache: Cache, sent: KeyedRequest, fill: Fill, planned: Fetch): Promise<Attempt> {
+export async function fetch(cache: Cache, keyed: KeyedRequest, fill: Fill, planned: Fetch): Promise<Attempt> {
   const { fills, events, settings } = cache;
-  const { fillKey, role } = planned;
-  const { handler, replay } = sent.origin;
-  const link = new ClientLink(fill, sent.request);
-  let { miss } = planned;
-  let keyed = sent;
-  let stored: Attempt["stored"];
-
-  /** Asks for a response that can be stored, or for a 304 that validates the stored one (RFC 9111 §4.3.1). */
-  async function askInTurn(plan: Fetch): Promise<Attempt["answer"]> {
-    miss = plan.miss;
-    if (plan.lease) {
-      const recheck = (listing: Listing) => stillMissing(cache, keyed, plan, listing);
-      const listing = await takeTurn(cache, keyed, fill, fillKey, miss.listing, recheck);
-      const latest = recheck(listing);
-      if (!latest) return { type: "skipped", listing };
-      miss = latest;
-    }
-    if (role === "uncacheable") return askAsItCame();
-    fill.ask();
-    const reading = readStored(cache, keyed, miss);
-    stored = isPromise(reading) ? await reading : reading;
-    const entry = stored?.entry;
-    if (entry) fill.tags = entry.tags;
-    const fields = !entry && fills.known.keepsConditions(keyed, fillKey) ? undefined : fieldsToFill(keyed, entry, true);
-    const outlivesResponse = role === "refresh" || plan.staleAfter !== undefined;
-    const first = await ask(cache, keyed, link, plan, (outlivesResponse && replay) || handler, fields);
-    const isOfOther =
-      entry && first.type === "response" && first.response && !first.withheld && contradicts(first.response, entry);
-    if (!isOfOther || !replay) return first;
-    return ask(cache, keyed, link, plan, replay, fieldsToFill(keyed, entry, false) ?? keyed.headers);
-  }
-
-  function askAsItCame() {
-    fill.ask();
-    return call(fills, keyed, handler, () => asKeyed(keyed));
-  }
-
-  let answer: Attempt["answer"];
+  const { miss, fillKey, role } = planned;
+  const link = new ClientLink(fill, keyed.request);
+  const asking: Asking = { keyed, miss, fill, fillKey, link, stored: undefined };
   try {
-    keyed = withFieldsKept(sent);
+    asking.keyed = withFieldsKept(keyed);
     let plan = planned;
     // A response that is likely to be refused again gets its room only from `settle`.
     if (role !== "uncacheable") {
@@ -174,11 +187,10 @@ export async function fetch(cache: Cache, sent: KeyedRequest, fill: Fill, planne
         plan = { ...plan, role: "alone", lease: false };
       fill.keepAlive(events, keyed);
     }
-    const limiter = settings.limiter as { askInSlot(turn: Turn): Promise<Attempt["answer"]> } | undefined;
-    if (limiter) answer = await limiter.askInSlot({ cache, keyed, link, plan, ask: askInTurn });
-    else answer = await (role === "uncacheable" ? askAsItCame() : askInTurn(plan));
+    const askInSlot = (settings.limiter as { askInSlot: typeof askInTurn } | undefined)?.askInSlot ?? askInTurn;
+    asking.answer = await askInSlot(cache, asking, plan);
   } catch (error) {
-    answer = thrown(error);
+    asking.answer = thrown(error);
   }
-  return { keyed, miss, fill, fillKey, link, stored, answer };
+  return asking as Attempt;
 }

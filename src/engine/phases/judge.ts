@@ -5,7 +5,7 @@ import { parseRetryAfter } from "../../headers/retry-after.js";
 import { fetchedSource, fetchedSourceOfBody, isHiddenRedirect, isReplaceable } from "../../host/response.js";
 import { warnsOfSignalReads } from "../../host/signal.js";
 import { redirectsTo } from "../../policy/heuristics.js";
-import { readResponseDirectives } from "../../policy/response-directives.js";
+import { readGoverningField } from "../../policy/response-directives.js";
 import { hasCredentials } from "../../policy/selection.js";
 import { decideStandIn, type Failure } from "../../policy/stand-in.js";
 import { isErrorStatus, isRedirect } from "../../policy/status.js";
@@ -17,7 +17,7 @@ import { contradicts, describesStoredGet, headConfirms } from "../conditions.js"
 import type { NotStoredReason } from "../events.js";
 import { hasOtherQuery } from "../keyed-request.js";
 import type { Answer, Attempt, Thrown } from "../steps.js";
-import { assess, type Exchange } from "./judge/assess.js";
+import { assess, type Exchange, headOf } from "./judge/assess.js";
 import { type Draft, draft } from "./judge/draft.js";
 
 /** All that a verdict depends on, besides the answer. */
@@ -97,9 +97,8 @@ const mayStandIn = ({ standby, now, settings }: Facts, failure: Failure, directi
 
 /** The stored response as a 304, or a 200 to `HEAD`, updates it (RFC 9111 §3.2). */
 function update(facts: Facts, entry: StoredEntry, { response, cookies, unrenderedFallback }: Answered): Draft {
-  const { status, statusText } = entry;
   const updatedBy = (fields: readonly Field[], cookies: readonly string[]) => {
-    const head = { status, statusText, headers: updatedFields(entry.headers, fields) };
+    const head = headOf(entry, updatedFields(entry.headers, fields));
     return draft(facts, head, cookies, assess(facts, head, cookies), entry);
   };
   const given = [...response.headers];
@@ -111,14 +110,14 @@ function update(facts: Facts, entry: StoredEntry, { response, cookies, unrendere
   const full = updatedBy(fields, cookies);
   if (full.refusal || !isUsers) return full;
   // The stored `public` does not speak for fields whose own response could not have been stored. They may be one user's.
-  if (assess(facts, { status, statusText, headers: new Headers(fields) }, []).refusal !== "credentials") return full;
+  if (assess(facts, headOf(entry, new Headers(fields)), []).refusal !== "credentials") return full;
   const shareable = without(fields, "set-cookie", "content-location").filter(([name]) => isEssential(name));
   return { ...updatedBy(shareable, []), fields: full.fields };
 }
 
 /** A 304 to the client's own conditions answers no one else, but may show whether the whole response is worth having. */
 function judgeNotModified(facts: Facts, { response, cookies }: Answered): Pass {
-  const whole = assess(facts, { status: 200, statusText: "", headers: response.headers }, cookies);
+  const whole = assess(facts, headOf({ status: 200, statusText: "" }, response.headers), cookies);
   const { refusal, reusable, vary } = whole;
   const isStated = !whole.freshness.heuristic;
   const storable = !refusal && isStated && reusable && !fetchedSource(response)?.redirected;
@@ -139,13 +138,14 @@ function judgeNew(facts: Facts, answer: Answered, failure: Failure | undefined):
   };
   if (fetchedSource(response)?.redirected) return pass("redirected");
   const shared = settings.type === "shared";
-  const outright = refuseOutright(status, readResponseDirectives(headers, shared), shared);
+  const outright = refuseOutright(status, readGoverningField(headers, shared), shared);
   if (outright) return pass(outright);
-  const assessment = assess(facts, response, cookies);
+  const given = headOf(response, headers);
+  const assessment = assess(facts, given, cookies);
   if (assessment.refusal) return pass(assessment.refusal);
   // What a redirect led to may be this user's alone, whatever its own fields say.
   if (fetchedSourceOfBody(response)?.redirected) return pass("redirected", true);
-  const drafted = draft(facts, response, cookies, assessment);
+  const drafted = draft(facts, given, cookies, assessment);
   if (drafted.refusal) return pass(drafted.refusal, true);
   // A reload gets the error itself, but must not take from the others the response that stands in for it.
   if (failure && mayStandIn(facts, failure)) return pass("status", true);

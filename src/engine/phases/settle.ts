@@ -7,7 +7,7 @@ import { differInVersion, hasCredentials, varyMatches } from "../../policy/selec
 import type { Failure } from "../../policy/stand-in.js";
 import { selectingValue } from "../../policy/vary.js";
 import type { Bytes, StoredEntry } from "../../stores/contract.js";
-import { type Awaitable, isPromise, orElse } from "../../support/handler.js";
+import { type Awaitable, andThen, isPromise, orElse } from "../../support/handler.js";
 import { UNATTENDED, VERDICT_TURNS } from "../../support/limits.js";
 import { withinTurns } from "../../support/turns.js";
 import { validatorsIn } from "../conditions.js";
@@ -163,7 +163,7 @@ async function store(cache: Cache, attempt: Attempt, admitted: Draft, answer: An
     return streaming(ended, checked?.refusal);
   }
   capture?.releaseClient();
-  return { type: "whole", ...(await commit(cache, attempt, checked, bytes)) };
+  return andThen(commit(cache, attempt, checked, bytes), (committed) => ({ ...committed, type: "whole" }));
 }
 
 /** Stores a new response, if there is room for it and it is still of use. */

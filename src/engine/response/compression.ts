@@ -1,16 +1,18 @@
 import { gzip } from "#tuned";
 import { acceptsCoding, acceptsGzip } from "../../headers/accept.js";
+import type { ReadonlyFields } from "../../headers/fields.js";
 import { FIELDS_OF_THE_BYTES } from "../../headers/fields.js";
 import { parseNames } from "../../headers/list.js";
 import { type Field, fieldValue } from "../../policy/stored-fields.js";
 import type { Bytes } from "../../stores/contract.js";
 import { concat } from "../../support/concat.js";
+import { type Awaitable, andThen, orElse } from "../../support/handler.js";
 import type { KeyedRequest } from "../keyed-request.js";
 
 const TEXT_TYPE = /^(text\/|application\/(javascript|x-ndjson|wasm)|[^;]*[/+](json|xml|yaml) *(;|$))/i;
 
 /** Whether the fields allow a gzip copy. */
-export const mayCompress = (headers: Headers): boolean =>
+export const mayCompress = (headers: ReadonlyFields): boolean =>
   TEXT_TYPE.test(headers.get("content-type") ?? "") &&
   !/no-transform/i.test(`${headers.get("cache-control")}${headers.get("cdn-cache-control")}`) &&
   // With one of these, a gzip copy would be coded twice, or would not be what the field says.
@@ -29,8 +31,9 @@ export const variesOnCoding = (vary: string | null | undefined): boolean =>
 export const varyOnCoding = (fields: readonly Field[]): Field[] =>
   variesOnCoding(fieldValue(fields, "vary")) ? [...fields] : [...fields, ["vary", "Accept-Encoding"]];
 
-/** The body followed by its gzip copy, or the body alone where that saves nothing. */
-export async function appendGzip(body: Bytes): Promise<Bytes> {
-  const coded = await gzip(body);
-  return coded.length < body.length ? concat([body, coded]) : body;
-}
+/** The body followed by its gzip copy, or the body alone where that saves nothing or fails. */
+export const appendGzip = (body: Bytes): Awaitable<Bytes> =>
+  orElse(
+    () => andThen(gzip(body), (coded) => (coded.length < body.length ? concat([body, coded]) : body)),
+    () => body,
+  );

@@ -1,5 +1,7 @@
+import { responseMaker } from "#tuned";
 import { notModifiedFields } from "../../conditional/not-modified.js";
 import { opaqueTag } from "../../headers/entity-tag.js";
+import { initForStored, type ResponseMaker } from "../../host/sending.js";
 import { currentAge, staleness } from "../../policy/reuse.js";
 import { type Field, fieldValue, without } from "../../policy/stored-fields.js";
 import type { Bytes, StoredEntry } from "../../stores/contract.js";
@@ -55,6 +57,20 @@ export function fieldsOf(
     fields.push(["cache-status", `${settings.cacheStatus}; ${parameters ?? `hit; ttl=${ttlOf(entry, now)}`}`]);
   }
   return fields;
+}
+
+/** Makes an entry's response in this form, given its content. */
+export function makerOf(
+  settings: Settings,
+  entry: StoredEntry,
+  form: number,
+  now: number,
+  delivery?: Delivery,
+): ResponseMaker {
+  const fields = fieldsOf(settings, entry, form, now, delivery);
+  return responseMaker(
+    form & NOT_MODIFIED ? initForStored(304, "", fields) : initForStored(entry.status, entry.statusText, fields),
+  );
 }
 
 /** The part of a stored body that is sent in this form. */

@@ -18,8 +18,8 @@ export function withoutTags(settings: Settings, response: Response | undefined):
 export function label(settings: Settings, response: Response, parameters?: string): Response {
   // Reading `body` is dear on some servers, so a 200 is checked only once it has the field, or has tags to lose.
   const { status, headers } = response;
-  const hidden = hiddenTagFields(settings);
-  const mayBeConstant = status !== 200 || headers.has("cache-status") || hidden.some((name) => headers.has(name));
+  const hidden = hiddenTagFields(settings).filter((name) => headers.has(name));
+  const mayBeConstant = status !== 200 || headers.has("cache-status") || hidden.length;
   const labelled = mayBeConstant ? copyIfBodiless(response) : response;
   for (const name of hidden) labelled.headers.delete(name);
   if (settings.cacheStatus && parameters)

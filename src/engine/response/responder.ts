@@ -1,4 +1,3 @@
-import { storedResponse } from "#tuned";
 import { evaluateRead } from "../../conditional/preconditions.js";
 import type { ByteRange, ContentRange } from "../../headers/range.js";
 import { forbidsBody } from "../../host/response.js";
@@ -14,8 +13,8 @@ import type { Found } from "../storage/listing.js";
 import type { Storage } from "../storage/storage.js";
 import { mayHoldCoded, takesGzip } from "./compression.js";
 import { GZIP, HEAD, NOT_MODIFIED, RANGED } from "./form-bits.js";
-import { contentOf, type Delivery, fieldsOf } from "./forms.js";
-import { PreparedHits, prepare } from "./prepared.js";
+import { contentOf, type Delivery, fieldsOf, makerOf } from "./forms.js";
+import { PreparedHits } from "./prepared.js";
 import { cut, notSatisfiable, singlePart } from "./ranges.js";
 
 /** The form that the request's method, conditions, range and codings call for (RFC 9111 §4.3.2). */
@@ -84,11 +83,13 @@ export class Responder {
         if (!ranges) return this.#build(keyed, entry, body, 0, now, delivery);
         return cut(this.#fieldsOfPart(entry, now, delivery), body as Bytes, heldBy(entry), ranges);
       }
-      const { init, content } = delivery
-        ? prepare(this.#settings, entry, form, now, delivery)
-        : this.#hits.get(entry, body, form, now);
-      if (body) return storedResponse(content ?? sharedBody(contentOf(entry, body, form)), init);
-      return storedResponse(entry.head && form === HEAD ? bodyForHead(entry.status, entry.headers) : null, init);
+      const content = body
+        ? sharedBody(contentOf(entry, body, form))
+        : entry.head && form === HEAD
+          ? bodyForHead(entry.status, entry.headers)
+          : null;
+      const make = delivery ? makerOf(this.#settings, entry, form, now, delivery) : this.#hits.get(entry, form, now);
+      return make(content);
     } catch (error) {
       return this.#events.error(keyed, "store-read", error);
     }
@@ -100,9 +101,9 @@ export class Responder {
     try {
       const ranges = form === RANGED ? this.#rangesOf(keyed, entry) : undefined;
       if (!ranges || ranges.length > 1) {
-        const { init } = prepare(this.#settings, entry, 0, now, delivery);
+        const make = makerOf(this.#settings, entry, 0, now, delivery);
         const body = await open([0, (entry.size || Infinity) - 1]);
-        return body && storedResponse(body, init);
+        return body && make(body);
       }
       const [range] = ranges;
       const [offset, , length] = heldBy(entry);

@@ -1,5 +1,6 @@
 // All that the engine knows of rules by route. Their code ships only with `routeRules`.
 
+import type { ReadonlyFields } from "../../headers/fields.js";
 import type { assessFreshness, Received } from "../../policy/freshness.js";
 import type { RequestDirectives } from "../../policy/request-directives.js";
 import type { SelectingRequest, SelectionRules } from "../../policy/selection.js";
@@ -16,7 +17,7 @@ export interface Rule {
   readonly query: ((url: string) => string) | undefined;
   readonly tags: readonly string[];
   /** The field that shows a CDN those of its tags that a response lacks. */
-  tagFields(headers: Headers): Field[];
+  tagFields(headers: ReadonlyFields): Field[];
   /** What is left of a request's own directives. */
   directives(asked: RequestDirectives): RequestDirectives;
   /** What takes the place of `assessFreshness` for the response to this request. */

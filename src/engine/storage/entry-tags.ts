@@ -2,6 +2,7 @@
 
 import { parseCacheGroups } from "../../headers/cache-groups.js";
 import { parseCacheTags, parseSurrogateKeys } from "../../headers/cache-tag.js";
+import type { ReadonlyFields } from "../../headers/fields.js";
 import { type KeyedRequest, urlKeyOf } from "../keyed-request.js";
 import type { Settings } from "../options/settings.js";
 import { isMark, marksOf } from "./purge-marks.js";
@@ -12,8 +13,13 @@ const distinct = (names: string[]): string[] => (names.length > 1 ? [...new Set(
 export const groupTag = (keyed: KeyedRequest, group: string): string => `${new URL(urlKeyOf(keyed)).origin} ${group}`;
 
 /** The user's tags: those in the response's fields and its rule, and those `known` of the entry that it updates. */
-export function tagsOf(settings: Settings, keyed: KeyedRequest, headers: Headers, known: readonly string[]): string[] {
-  const tags = known.filter((tag) => !isMark(tag)).concat(keyed.rule?.tags ?? []);
+export function tagsOf(
+  settings: Settings,
+  keyed: KeyedRequest,
+  headers: ReadonlyFields,
+  known: readonly string[],
+): string[] {
+  const tags = [...known.filter((tag) => !isMark(tag)), ...(keyed.rule?.tags ?? [])];
   for (const tag of parseCacheTags(headers.get("cache-tag"))) tags.push(tag);
   if (settings.tagHeader) for (const tag of parseSurrogateKeys(headers.get(settings.tagHeader))) tags.push(tag);
   for (const group of parseCacheGroups(headers.get("cache-groups"))) tags.push(group, groupTag(keyed, group));
@@ -22,4 +28,4 @@ export function tagsOf(settings: Settings, keyed: KeyedRequest, headers: Headers
 
 /** The marks by which a purge of a path, or of another spelling of its URL, finds the entry. */
 export const marksFor = (settings: Settings, keyed: KeyedRequest): string[] =>
-  distinct(marksOf(urlKeyOf(keyed), settings.paths).concat(keyed.origin.marksOf?.(keyed.args) ?? []));
+  distinct([...marksOf(urlKeyOf(keyed), settings.paths), ...(keyed.origin.marksOf?.(keyed.args) ?? [])]);

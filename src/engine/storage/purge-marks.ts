@@ -1,6 +1,6 @@
 // Tags of the cache's own, by which any store finds an entry by its path or by another spelling of its URL.
 
-import { canonicalSpelling, percentDecode, purgeSpelling } from "../../headers/percent-encoding.js";
+import { canonicalSpelling, hasOneSpelling, percentDecode, purgeSpelling } from "../../headers/percent-encoding.js";
 import type { Purge } from "../../stores/contract.js";
 import { MAX_PREFIX_DEPTH } from "../../support/limits.js";
 
@@ -48,7 +48,7 @@ export function pathPurgeMarks(path: string, prefix: boolean): string[] {
 
 /** The marks of an entry with this URL key. */
 export function marksOf(urlKey: string, paths: boolean): string[] {
-  const marks = spellingsOf(urlKey).slice(1).map(spellingMark);
+  const marks = hasOneSpelling(urlKey) ? [] : spellingsOf(urlKey).slice(1).map(spellingMark);
   if (!paths) return marks;
   const segments = segmentsOf(new URL(urlKey).pathname);
   marks.push(exactMark(segments));

@@ -1,6 +1,5 @@
 // One call of the handler, and the request that it gets.
 
-import { enclose } from "../../../control/enclosure.js";
 import { isUnrenderedFallback } from "../../../control/fallback.js";
 import { forgetLayers } from "../../../control/marks.js";
 import { type ReadonlyFields, toHeaders } from "../../../headers/fields.js";
@@ -37,7 +36,7 @@ export async function call(
     const began = timings ? performance.now() : 0;
     let original: Response | undefined;
     try {
-      original = await fills.calling(keyed.key, () => enclose(request, () => handler(request, ...keyed.args)));
+      original = await fills.calling(keyed.key, () => handler(request, ...keyed.args));
     } finally {
       if (timings) timings.calls = { duration: (timings.calls?.duration ?? 0) + performance.now() - began };
     }

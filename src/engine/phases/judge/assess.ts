@@ -1,3 +1,4 @@
+import { FieldSnapshot } from "../../../headers/fields.js";
 import { assessFreshness, type Freshness, type FreshnessSettings } from "../../../policy/freshness.js";
 import { type ResponseDirectives, readResponseDirectives } from "../../../policy/response-directives.js";
 import { type Refusal, refuseStorage } from "../../../policy/storability.js";
@@ -8,7 +9,18 @@ import { type KeyedRequest, urlKeyOf } from "../../keyed-request.js";
 import type { Settings } from "../../options/settings.js";
 
 /** A response's status and fields. */
-export type Head = Pick<Response, "status" | "statusText" | "headers">;
+export interface Head {
+  readonly status: number;
+  readonly statusText: string;
+  readonly headers: FieldSnapshot;
+}
+
+/** The head of a response with this status and these fields. The policy asks for dozens of them. */
+export const headOf = ({ status, statusText }: Omit<Head, "headers">, fields: Headers): Head => ({
+  status,
+  statusText,
+  headers: new FieldSnapshot(fields),
+});
 
 /** A call of the handler, and the time at which it answered. */
 export interface Exchange {
@@ -35,16 +47,13 @@ export interface Assessment {
 /** A cache before a handler guesses lifetimes. One before the network keeps what can save a download. */
 function freshnessSettings(settings: Settings, { origin }: KeyedRequest): FreshnessSettings {
   const isProxy = settings.type === "shared" && !origin.outgoing;
-  const { staleWhileRevalidate, staleIfError, offline } = settings;
   const defaultTtl = settings.defaultTtl ?? (isProxy && !origin.dynamic ? DEFAULT_TTL : 0);
   return {
+    ...settings,
     defaultTtl,
     grace: settings.grace ?? DEFAULT_GRACE,
     revalidationGrace: isProxy || settings.grace !== undefined ? 0 : REVALIDATION_GRACE,
     maxHeuristicTtl: settings.maxHeuristicTtl ?? (origin.dynamic ? defaultTtl : MAX_HEURISTIC_TTL),
-    staleWhileRevalidate,
-    staleIfError,
-    offline,
   };
 }
 

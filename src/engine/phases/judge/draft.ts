@@ -1,4 +1,4 @@
-import { listFields } from "../../../headers/fields.js";
+import type { ReadonlyFields } from "../../../headers/fields.js";
 import { formatRecentDate } from "../../../headers/http-date.js";
 import { type ContentRange, parseContentRange, parseRange } from "../../../headers/range.js";
 import type { ResponseDirectives } from "../../../policy/response-directives.js";
@@ -21,7 +21,7 @@ import type { Assessment, Exchange, Head } from "./assess.js";
 export interface Draft {
   readonly entry: StoredEntry;
   readonly assessment: Assessment;
-  readonly headers: Headers;
+  readonly headers: ReadonlyFields;
   /** The fields for the client whose request it answers, with those that are not stored. */
   readonly fields: Field[];
   /** Those of them that the handler did not give. */
@@ -90,7 +90,7 @@ function versionTagOf({ version }: Settings, { origin }: KeyedRequest, { status,
 function limitPassed(
   settings: Settings,
   entry: StoredEntry,
-  headers: Headers,
+  headers: ReadonlyFields,
   size: number,
 ): NotStoredReason | undefined {
   if (entry.status === 206 && !entry.range) return "unusable-range";
@@ -115,21 +115,21 @@ export function draft(
   }
   // RFC 9110 §6.6.1.
   if (!headers.has("date")) added.push(["date", formatRecentDate(freshness.received)]);
-  const fields = without(listFields(headers), ...hiddenTagFields(settings)).concat(added);
+  const fields = [...without(headers.lines, ...hiddenTagFields(settings)), ...added];
   const tags = tagsOf(settings, keyed, headers, updated?.tags ?? []);
   const language = vary.includes("accept-language") && headers.get("content-language");
 
   const entry: StoredEntry = {
+    ...freshness,
     version: ENTRY_VERSION,
     id: PLAIN_ID,
     size: 0,
-    tags: tags.concat(marksFor(settings, keyed)),
+    tags: [...tags, ...marksFor(settings, keyed)],
     stamp: call.stamp,
     status,
     statusText,
     headers: fieldsToStore(settings, fields, cookies, directives),
     vary: [],
-    ...freshness,
   };
   if (updated) keepBody(entry, updated);
   else setScope(entry, keyed, head);

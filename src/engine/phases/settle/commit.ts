@@ -107,24 +107,26 @@ function put(cache: Cache, attempt: Attempt, drafted: Draft, response: EntryWith
 }
 
 /** Completes a draft with its body, and stores it if it may be. `packed` is the body with a gzip copy, if there is one. */
-export async function commit(
+export function commit(
   cache: Cache,
   attempt: Attempt,
   drafted: Draft,
   content: Bytes,
   packed?: Bytes,
-): Promise<Committed> {
+): Awaitable<Committed> {
   const { settings } = cache;
   const { keyed, fill } = attempt;
   const { refusal } = drafted;
   fill.store();
-  const compressing = compresses(settings, keyed, drafted, content.length);
-  const body = compressing ? (packed ?? (await appendGzip(content).catch(() => content))) : content;
-  const sized = { ...drafted.entry, size: drafted.entry.bodyName ? drafted.entry.size : body.length };
-  if (body !== content) sized.gzipOffset = content.length;
-  const own = { entry: { ...sized, headers: drafted.fields }, ref: undefined, held: body };
-  if (refusal) return { own, refusal: endUnstored(cache, attempt, refused(drafted, refusal)).reason };
-  const identifying = identified(settings, keyed, sized, drafted.assessment.vary);
-  const entry = isPromise(identifying) ? await identifying : identifying;
-  return { own, refusal: put(cache, attempt, drafted, { entry, ref: undefined, held: body }) };
+  const packing = compresses(settings, keyed, drafted, content.length) ? (packed ?? appendGzip(content)) : content;
+  return andThen(packing, (body) => {
+    const sized = { ...drafted.entry, size: drafted.entry.bodyName ? drafted.entry.size : body.length };
+    if (body !== content) sized.gzipOffset = content.length;
+    const own = { entry: { ...sized, headers: drafted.fields }, ref: undefined, held: body };
+    if (refusal) return { own, refusal: endUnstored(cache, attempt, refused(drafted, refusal)).reason };
+    return andThen(identified(settings, keyed, sized, drafted.assessment.vary), (entry) => ({
+      own,
+      refusal: put(cache, attempt, drafted, { entry, ref: undefined, held: body }),
+    }));
+  });
 }
