@@ -78,8 +78,8 @@ export const TURNS_PER_CHUNK = 12;
 export const MAX_QUEUED = 2 ** 20;
 /** A response copies the bytes that it is given, so a larger body is sent in a form that clients can share. */
 export const LARGE_BODY = 2 ** 18;
-/** How much of such a body a client gets at a time. */
-export const LARGE_BODY_SLICE = 2 ** 14;
+/** How much of such a body a client gets at a time. More is quicker, but paused sockets then hold far more on Deno. */
+export const LARGE_BODY_SLICE = 2 ** 15;
 /** The most entries to keep prepared. They are outside the store's budget. */
 export const MAX_PREPARED = 2048;
 /** The longest stated length of a coded body that is worth reading up to, to compare it with the body's. */
