@@ -14,6 +14,7 @@ import { ACCEPT_ENCODING, CODING_UNASKED, isFirstChoice, selectingValue, takesCo
 export interface Variant {
   readonly status: number;
   readonly stamp: number;
+  readonly created: number;
   readonly received: number;
   readonly expires: number;
   readonly grace: number;
@@ -118,6 +119,9 @@ function narrows(a: Variant, b: Variant): boolean {
   return more.length > fewer.length && fewer.every((name) => more.includes(name));
 }
 
+/** The second of its `Date`, or earlier where its age shows that. A fill that takes long is dated only as it arrives. */
+const dateOf = ({ created }: Variant): number => Math.floor(created / 1000);
+
 /** RFC 9111 §4.1 prefers a response with `Vary`, since one without may lack it by mistake; §4, the later `Date`. */
 function outranks(a: Variant, b: Variant, now: number): boolean {
   if (!a.head && !b.head && narrows(a, b) !== narrows(b, a)) return narrows(a, b);
@@ -125,7 +129,7 @@ function outranks(a: Variant, b: Variant, now: number): boolean {
   if (!a.head && !b.head && isCoded(a) !== isCoded(b)) return isCoded(a);
   // A `Date` from before the clock stepped back would hide all that is stored until the clock has caught up.
   if (isAheadOfClock(a.received, now) !== isAheadOfClock(b.received, now)) return isAheadOfClock(b.received, now);
-  return ((a.validators?.date ?? 0) - (b.validators?.date ?? 0) || a.stamp - b.stamp) > 0;
+  return (dateOf(a) - dateOf(b) || a.stamp - b.stamp) > 0;
 }
 
 /** Whether any request could be given the entry: it is within its grace, and every purge can find it. */

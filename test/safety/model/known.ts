@@ -3,7 +3,6 @@
  * only these does not fail unless `--known` is given. Mend one, and delete its line.
  */
 export const KNOWN = {
-  "older part or head": "Entries of one variant are ranked by `Date`, which a late fill gets when it arrives.",
   "older answer after following": "A follower may have read a whole body before it is stored in place of a stale one.",
   "call after leaving a lease":
     "A leader out of the queue calls the handler though its client left as it waited for a lease.",

@@ -32,6 +32,5 @@ export function judgeOrder(world, client) {
   const forms = [maker ?? voucher, voucher, given.answer.maker, newer].map(({ terms }) => `${terms.vary}`);
   if (new Set(forms).size > 1) return;
   const wasFollowed = !!newer.source && newer.client !== given && !before(lullAfter(world, endOf(newer)), client.began);
-  if (wasFollowed) return "older answer after following";
-  return !maker || maker.part ? "older part or head" : "older answer";
+  return wasFollowed ? "older answer after following" : "older answer";
 }
