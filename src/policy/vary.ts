@@ -27,6 +27,7 @@ const REROUTING_FIELDS = [
   "x-method-override",
   "x-original-url",
   "x-rewrite-url",
+  FORWARDED_ROUTE,
 ];
 
 /** Whether the request takes a body with this `Content-Encoding`. */
@@ -61,8 +62,7 @@ function effectiveVary(response: ReadonlyFields, request: ReadonlyFields): strin
 /** The request fields that a response depends on: those in its `Vary`, and any in the request that reroute it. */
 export function selectingNames(response: ReadonlyFields, request: ReadonlyFields, url: string): string[] {
   const vary = effectiveVary(response, request);
-  const rerouting = REROUTING_FIELDS.filter((name) => request.has(name));
-  if (readField(FORWARDED_ROUTE, request) !== null) rerouting.push(FORWARDED_ROUTE);
+  const rerouting = REROUTING_FIELDS.filter((name) => readField(name, request) !== null);
   if (hasOtherHost(request, url)) rerouting.push("host");
   if (!vary.length && !rerouting.length) return [];
   return [...new Set([...vary, ...rerouting])].filter(isToken).sort();

@@ -1,6 +1,6 @@
 import { memoryStore } from "fetch-http-cache";
 import { describe, expect, test } from "vitest";
-import { inTurn, read, reply, requestFor, setUp } from "../support/cache.ts";
+import { inTurn, openBody, read, reply, requestFor, setUp } from "../support/cache.ts";
 import { drain, meteredBody, never, times } from "./helpers.ts";
 import { client, delay, pass, useFakeTimers, watched } from "./timed.ts";
 
@@ -127,4 +127,15 @@ describe("staleTimeout before an origin that hangs", () => {
     await pass(29_000);
     expect([(await get()).cacheStatus, requests.length]).toEqual([expect.stringContaining("backoff"), 11]);
   });
+});
+
+test("a body that has only begun after collapseTimeout is not taken for a feed, so the next crowd collapses", async () => {
+  const body = openBody();
+  const late = () => delay(11_000).then(() => reply(body.stream, "max-age=60"));
+  const { handler, requests } = setUp(inTurn(late, () => delay(1000).then(() => reply("page", "max-age=60"))));
+  client(handler(requestFor()));
+  await pass(11_050);
+  const crowd = Array.from({ length: 10 }, () => client(handler(requestFor())));
+  await pass(1000);
+  expect([requests.length, new Set(crowd.map(({ text }) => text))]).toEqual([2, new Set(["page"])]);
 });

@@ -10,8 +10,8 @@ import type { Budget } from "./budget.js";
 import { Capture, type Terms } from "./capture.js";
 import type { Outcome } from "./outcome.js";
 
-/** A fill passes through these in order, and may end in any. */
-export type FillState = "preparing" | "asking" | "capturing" | "storing" | "ended";
+/** A fill passes through these in order, and may end in any. It is `slow` only if its body takes its time. */
+export type FillState = "preparing" | "asking" | "capturing" | "slow" | "storing" | "ended";
 
 /** What a fill tells the one that keeps track of it. */
 export interface FillKeeper {
@@ -142,7 +142,12 @@ export class Fill {
 
   /** Calls back if the body turns out to take its time. */
   whenSlow(callback: () => unknown): void {
-    if (this.state === "capturing") this.#briefly = setTimeout(() => this.state === "capturing" && callback(), BRIEF);
+    if (this.state !== "capturing") return;
+    this.#briefly = setTimeout(() => {
+      if (this.state !== "capturing") return;
+      this.state = "slow";
+      callback();
+    }, BRIEF);
   }
 
   /** Lets others follow the body. */

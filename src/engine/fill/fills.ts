@@ -116,7 +116,7 @@ export class Fills {
       return usable ? fill : undefined;
     }
     // A body that outlasts the wait may be a feed, and each new leader would hold the next clients up again.
-    if (fill.state === "capturing") this.known.noteUncacheable(keyed, fillKey);
+    if (fill.state === "slow") this.known.noteUncacheable(keyed, fillKey);
     this.#stepDown(fill);
   }
 
