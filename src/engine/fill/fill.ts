@@ -77,7 +77,7 @@ export class Fill {
 
   /** Whether other requests wait for it, or follow its body. */
   get hasWaiters(): boolean {
-    return !!this.#waiters?.hasWaiters || !!this.#capture?.hasFollowers;
+    return this.#waiters?.hasWaiters || !!this.#capture?.hasFollowers;
   }
 
   get isWanted(): boolean {

@@ -5,7 +5,6 @@ import { type ReadonlyFields, toHeaders } from "../../headers/fields.js";
 import { separateCookies } from "../../host/cookies.js";
 import { isBodyTaken, prefersEditsInPlace } from "../../host/request.js";
 import { mayHaveLentSignal } from "../../host/signal.js";
-import { andThen, isPromise } from "../../support/handler.js";
 import { CONDITIONS_AND_RANGE, contradicts, fieldsToFill } from "../conditions.js";
 import type { Timings } from "../events.js";
 import { ClientLink } from "../fill/client-link.js";
@@ -77,7 +76,7 @@ function ask(
   const mustShield = plan.shielded || (lead && (origin.outgoing || mayHaveLentSignal(keyed.request)));
   // A first call may have read the body, which only a copy can give again.
   const mayEdit = () => prefersEditsInPlace(keyed.args) && !(keyed.content && isBodyTaken(keyed.request));
-  const copied = keyed.rewritten || plan.role === "refresh" || ((!!fields || !!mustShield) && !mayEdit());
+  const copied = keyed.rewritten || plan.role === "refresh" || ((fields || mustShield) && !mayEdit());
   const shielded = copied && (lead || plan.shielded);
   const editsInPlace = fields && !copied;
   const prepare = () => {
@@ -110,12 +109,12 @@ function stillMissing(cache: Cache, keyed: KeyedRequest, { miss, fillKey }: Fetc
 }
 
 /** The stored response with its body, since a 304 is of no use without that. */
-function readStored({ storage }: Cache, keyed: KeyedRequest, found: Found) {
-  if (!storage.purges.applyToStored(found.entry, keyed)) return;
+async function readStored({ storage }: Cache, keyed: KeyedRequest, found: Found) {
   const { entry, ref } = found;
-  const isThere = !entry.bodyName || storage.streamedBodies(keyed)?.has(entry);
-  const body = andThen(isThere, (there) => (there ? storage.readBody(keyed, found) : undefined));
-  return andThen(body, (held) => held && { entry, ref, held });
+  if (!storage.purges.applyToStored(entry, keyed)) return;
+  if (entry.bodyName && !(await storage.streamedBodies(keyed)?.has(entry))) return;
+  const held = await storage.readBody(keyed, found);
+  return held && { entry, ref, held };
 }
 
 /** The handler, called so that a 304 shows whether its `Cache-Control` is only the validators' fallback. */
@@ -139,8 +138,7 @@ function askAnew(cache: Cache, asking: Asking, plan: Fetch): Promise<Answer | Th
 async function validate(cache: Cache, asking: Asking, plan: Fetch, found: Found): Promise<Answer | Thrown> {
   const { keyed, fill } = asking;
   const { replay } = keyed.origin;
-  const reading = readStored(cache, keyed, found);
-  asking.stored = isPromise(reading) ? await reading : reading;
+  asking.stored = await readStored(cache, keyed, found);
   if (!asking.stored) return askAnew(cache, asking, plan);
   const { entry } = found;
   fill.tags = entry.tags;
