@@ -139,3 +139,20 @@ test("a body that has only begun after collapseTimeout is not taken for a feed, 
   await pass(1000);
   expect([requests.length, new Set(crowd.map(({ text }) => text))]).toEqual([2, new Set(["page"])]);
 });
+
+test("a variant that was taken for a live stream collapses again once it has been stored", async () => {
+  const body = openBody();
+  const fields = { "content-type": "application/x-ndjson", vary: "x-variant" };
+  const again = taking(1000, () => reply("page", fields));
+  const { handler, requests } = setUp(
+    inTurn(() => reply(body.stream, fields), again),
+    { defaultTtl: 10 },
+  );
+  client(handler(requestFor()));
+  await pass(200);
+  body.close();
+  await pass(11_000);
+  const crowd = Array.from({ length: 10 }, () => client(handler(requestFor())));
+  await pass(1000);
+  expect([requests.length, new Set(crowd.map(({ text }) => text))]).toEqual([2, new Set(["page"])]);
+});

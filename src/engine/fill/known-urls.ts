@@ -105,8 +105,10 @@ export class KnownUrls {
   }
 
   /** Clears the marks after a response that could be shared: with everyone, unless its lifetime was `guessed`. */
-  noteCacheable(keyed: KeyedRequest, { text }: FillKey, guessed: boolean): void {
+  noteCacheable(keyed: KeyedRequest, { text, part, names }: FillKey, guessed: boolean): void {
     this.#uncacheable.delete(text);
+    // While its body was slow, it may have marked its own variant.
+    this.#uncacheable.delete(this.#keyFor(keyed, part, names, this.#varies.get(keyed.key)).text);
     this.#refused.delete(text);
     this.#failed.delete(text);
     if (!guessed && hasCredentials(keyed, this.#settings)) this.#uncacheableWithCredentials.delete(text);

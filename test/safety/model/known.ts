@@ -3,14 +3,14 @@
  * only these does not fail unless `--known` is given. Mend one, and delete its line.
  */
 export const KNOWN = {
+  "older part or head after a step back":
+    "Entries of one variant are ranked by when they were made, and a clock that steps back misdates the later.",
   "older answer after following": "A follower may have read a whole body before it is stored in place of a stale one.",
   "call after leaving a lease":
     "A leader out of the queue calls the handler though its client left as it waited for a lease.",
   "purged fill not shared":
     "Waiters that a 206 or a slow body has woken miss the outcome of a fill that ends just then.",
   "lease not taken over": "Instances that have waited for a lease which ends with no entry all go on without it.",
-  "mark outlives its fill":
-    "A slow variant is marked as uncacheable under its own key, and cleared under the one it began with.",
   "leases differ by Vary":
     "An instance remembers the `Vary` of a slow body, and then takes another lease than the rest.",
   "followers given a clean end by their leader leaving":

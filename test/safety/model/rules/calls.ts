@@ -285,8 +285,6 @@ function nameOf(world, call, { others, asksTheSame }, name) {
   if (world.plan.limit && world.store.leases && before(call.client.aborted, call.began))
     return "call after leaving a lease";
   const isRemembered = ({ source, terms }) => source && terms.vary.length;
-  const outlasted = (other) => isRemembered(other) && other.ended?.time - other.client.began.time >= COLLAPSE_TIMEOUT;
-  if (isSameCache(latest, call) && others.some(outlasted)) return "mark outlives its fill";
   return !isSameCache(latest, call) && others.some(isRemembered) ? "leases differ by Vary" : name;
 }
 

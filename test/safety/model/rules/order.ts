@@ -32,5 +32,6 @@ export function judgeOrder(world, client) {
   const forms = [maker ?? voucher, voucher, given.answer.maker, newer].map(({ terms }) => `${terms.vary}`);
   if (new Set(forms).size > 1) return;
   const wasFollowed = !!newer.source && newer.client !== given && !before(lullAfter(world, endOf(newer)), client.began);
-  return wasFollowed ? "older answer after following" : "older answer";
+  if (wasFollowed) return "older answer after following";
+  return (!maker || maker.part) && world.plan.stepsBack ? "older part or head after a step back" : "older answer";
 }
