@@ -17,9 +17,10 @@ export class FieldSnapshot implements ReadonlyFields {
   readonly #values = new Map<string, string>();
 
   constructor(headers: ReadonlyFields) {
-    // Some servers' own classes give the lines as they came.
-    headers.forEach((value, spelling) => {
+    // Some servers' own classes give the lines as they came, with values of any type.
+    headers.forEach((given, spelling) => {
       const name = spelling.toLowerCase();
+      const value = `${given}`;
       this.lines.push([name, value]);
       this.#values.set(name, this.#values.has(name) ? (headers.get(name) as string) : value);
     });

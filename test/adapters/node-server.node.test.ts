@@ -1,11 +1,24 @@
 import { getRequestListener } from "@hono/node-server";
-import { freshWhen, withHttpCache } from "fetch-http-cache";
+import { Response as PonyfilledResponse } from "@whatwg-node/server";
+import { createHttpCache, freshWhen, withHttpCache } from "fetch-http-cache";
 import { toNodeHandler } from "srvx/node";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { at, read, reply, requestFor, setUp, useFakeClock } from "../support/cache.js";
 import { listen } from "./loopback.js";
 
 useFakeClock();
+
+test("fields that @whatwg-node's Response keeps as numbers or lists are read as text", async () => {
+  const headers = { "cache-control": ["public", "max-age=60"], age: 3, vary: ["accept", "origin"], "cache-tag": 42 };
+  const cache = createHttpCache();
+  const origin = vi.fn(() => new PonyfilledResponse("page", { headers }));
+  const handler = withHttpCache(origin, cache);
+  await read(await handler(requestFor()));
+  expect(await read(await handler(requestFor()))).toMatchObject({ body: "page", cacheStatus: "hit; ttl=57" });
+  await cache.invalidateTags("42");
+  await read(await handler(requestFor()));
+  expect(origin).toHaveBeenCalledTimes(2);
+});
 
 test("hits share no fields after @hono/node-server has replaced the global Response", async () => {
   const handler = withHttpCache(() => reply("page", "public, max-age=60"));
