@@ -161,7 +161,7 @@ export function concurrencyLimit(limit: number, options: ConcurrencyLimitOptions
     try {
       if (!queues) return await holder.run(held, () => ask(plan));
       const listing = await cache.storage.lookUp(keyed, plan.miss.listing);
-      if (leads ? !fill.isWanted : keyed.request.signal.aborted) return left;
+      if (link.hasAborted && !fill.hasWaiters) return left;
       const step = decide(cache, keyed, listing, inSlot(cache, keyed));
       // A leader that has learned of `Vary` may find that its variant has a fill already.
       if (step.type !== "fetch" || (leads && step.fillKey.text !== plan.fillKey.text))

@@ -115,6 +115,19 @@ describe("a body that takes its time", () => {
     expect([follower.text, follower.ended, signal.aborted]).toEqual(["abcd", "whole", false]);
   });
 
+  test("is stored where its client hangs up at the stated length, before the handler closes it", async () => {
+    const { body, leader, join } = await begun({ "cache-control": "max-age=60", "content-length": "2" });
+    body.write("b");
+    await pass();
+    await leader.reader.cancel();
+    await pass(50);
+    body.close();
+    await pass();
+    const next = join();
+    await pass();
+    expect(next.text).toBe("ab");
+  });
+
   test("is let go within 30 s where its last follower leaves after the leader's client", async () => {
     const { body, leader, join, requests } = await begun("max-age=600");
     const { signal } = requests[0];
@@ -214,6 +227,20 @@ describe("a follower gets an error, and nothing is stored,", () => {
     body.close();
     await pass();
     expect([follower.ended, reasons("stored")]).toEqual(["error", []]);
+  });
+
+  test("where such a handler closes a body that has outgrown maxBodySize", async () => {
+    const controller = new AbortController();
+    const { body, join, reasons } = await begun("max-age=60", { maxBodySize: 3 }, { signal: controller.signal });
+    const follower = join();
+    await pass(100);
+    body.write("bcd");
+    await pass();
+    controller.abort();
+    await pass(10);
+    body.close();
+    await pass();
+    expect([follower.text, follower.ended, reasons("not-stored")]).toEqual(["abcd", "error", ["body-too-large"]]);
   });
 
   test("where it falls behind a body that outgrows maxBodySize, which the others get whole", async () => {

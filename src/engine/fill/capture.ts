@@ -182,8 +182,8 @@ export class Capture implements Arriving {
         const { done, value } = read;
         this.#declined = read;
         if (done) {
-          if (isComplete?.(chunks.size) !== false) this.#state = "whole";
           if (this.#fillWants) this.#resolve(this.#store ? new Uint8Array() : chunks.join());
+          if (isComplete?.(chunks.size) !== false) this.#state = "whole";
           return;
         }
         if (!(value instanceof Uint8Array)) return this.refuse("body-failed");

@@ -80,10 +80,6 @@ export class Fill {
     return this.#waiters?.hasWaiters || !!this.#capture?.hasFollowers;
   }
 
-  get isWanted(): boolean {
-    return this.#client === "present" || this.hasWaiters;
-  }
-
   /** Whether the handler has been told to stop. */
   get isAborted(): boolean {
     return !!this.#controller?.signal.aborted;
@@ -142,7 +138,7 @@ export class Fill {
 
   /** Calls back if the body turns out to take its time. */
   whenSlow(callback: () => unknown): void {
-    if (this.state !== "capturing") return;
+    if (this.state === "ended") return;
     this.#briefly = setTimeout(() => {
       if (this.state !== "capturing") return;
       this.state = "slow";
@@ -256,8 +252,11 @@ export class Fill {
     this.#client = "leaving";
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
+      const capture = this.#capture;
+      // A client or server may hang up at the stated length, before the handler has closed the body.
+      const hasAllBytes = capture && capture.size === capture.terms.length;
       // Those who wait for its lease, on other instances, cannot be seen.
-      if (this.hasWaiters || this.#releaseLease) this.detach();
+      if (this.hasWaiters || this.#releaseLease || hasAllBytes) this.detach();
       else if (!this.isWhole) this.end({ type: "abandoned" });
     });
   }

@@ -37,9 +37,9 @@ export function startCapture(cache: Cache, attempt: Attempt, { entry }: Draft, c
     spill,
     isComplete(size) {
       if (length !== undefined) return size === length;
-      // Only followers and the store depend on the answer, for which Deno would warn that a signal has been read.
-      const isShared = fill.arriving || spill?.hasBegun;
-      return !isShared || (!fill.isAborted && (fill.outlivedClient || !mayEndEarly(attempt)));
+      // Only the store and the followers of a slow body depend on the answer, and Deno warns once a signal is read.
+      const isUnshared = fill.state === "capturing" && !spill?.hasBegun;
+      return isUnshared || (!fill.isAborted && (fill.outlivedClient || !mayEndEarly(attempt)));
     },
   });
 }
