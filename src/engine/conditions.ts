@@ -23,11 +23,7 @@ const mayValidate = ({ method, directives, url }: KeyedRequest, entry: StoredEnt
  * The fields for the handler, where they are not the client's. The client's conditions go, so that the cache fills,
  * and with `validate` the entry's validators take their place.
  */
-export function fieldsToFill(
-  keyed: KeyedRequest,
-  entry: StoredEntry | undefined,
-  validate: boolean,
-): Headers | undefined {
+export function fieldsToFill(keyed: KeyedRequest, entry?: StoredEntry, validate?: boolean): Headers | undefined {
   const { headers } = keyed;
   // A range of the new response could not replace the whole of the old.
   const dropped = entry && !entry.range ? CONDITIONS_AND_RANGE : CONDITIONS;

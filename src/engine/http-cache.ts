@@ -77,6 +77,9 @@ export interface HttpCache<Args extends unknown[] = unknown[]> {
 
 const caches: WeakMap<object, Cache> = /* @__PURE__ */ new WeakMap();
 
+/** The option `credentialHeaders` of each. In a private cache they do not count, and its settings have none. */
+const statedCredentials: WeakMap<object, readonly string[]> = /* @__PURE__ */ new WeakMap();
+
 /** A purge's options, each `false` unless it is given. */
 function purgeFlags(options: PathPurgeOptions = {}, known: string[]): Required<PathPurgeOptions> {
   checkKeys("a purge's options", options, known);
@@ -150,6 +153,7 @@ export function createHttpCache<Args extends unknown[] = unknown[]>(
     },
   };
   caches.set(httpCache, cache);
+  statedCredentials.set(httpCache, [...(options.credentialHeaders ?? [])]);
   return httpCache;
 }
 
@@ -182,9 +186,9 @@ export const partsOf = (given: HttpCache<never>): Cache => caches.get(given) as 
 /** Whether this came from `createHttpCache`, and is not the options for one. */
 export const isHttpCache = (given: object): given is HttpCache<never> => caches.has(given);
 
-/** The request fields that a cache, or one with these options, was told are credentials. */
+/** The request fields that a cache, or one with these checked options, was told are credentials. */
 export const credentialHeadersOf = (given: HttpCache<never> | HttpCacheOptions<never> = {}): readonly string[] =>
-  (caches.get(given)?.settings ?? resolveSettings(given as HttpCacheOptions<never>)).statedCredentialHeaders;
+  (isHttpCache(given) ? statedCredentials.get(given) : given.credentialHeaders) ?? [];
 
 /** Puts a cache, or a new one with these options, in front of an origin. */
 export function cacheInFront(origin: Origin, given: HttpCache<never> | HttpCacheOptions<never> = {}): AnyHandler {

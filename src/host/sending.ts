@@ -6,7 +6,7 @@ import { runtime } from "./runtime.js";
 
 type Field = [name: string, value: string];
 
-/** Makes a response whose status and fields are settled. */
+/** Makes a response whose status and fields are settled. Each call must give it the same content, which it may keep. */
 export type ResponseMaker = (content: Uint8Array<ArrayBuffer> | Blob | ReadableStream | null) => Response;
 
 const has = (fields: readonly Field[], name: string): boolean => fields.some((field) => field[0] === name);

@@ -21,8 +21,6 @@ export type Settings = Readonly<
     Pick<HttpCacheOptions, "bucket" | "bypass" | "shouldStore" | "onPurge" | "onEvent" | "waitUntil"> &
     Record<"staleWhileRevalidate" | "staleIfError" | "offline", number> &
     Record<"collapseTimeout" | "storeTimeout", number> & {
-      /** As the option has them. In a private cache they do not count, and `credentialHeaders` is empty. */
-      statedCredentialHeaders: readonly string[];
       // The defaults of these four depend on what the cache stands in front of.
       defaultTtl?: number;
       maxHeuristicTtl?: number;
@@ -152,7 +150,6 @@ export function resolveSettings(options: HttpCacheOptions<never>): Settings {
     ...settings,
     store: settings.store ?? memoryStoreOf(DEFAULT_MEMORY_BYTES),
     compress: !compressesOnTheWire() && settings.compress,
-    statedCredentialHeaders: settings.credentialHeaders,
     credentialHeaders: settings.type === "private" ? [] : settings.credentialHeaders,
   };
 }

@@ -62,6 +62,17 @@ export const reuseFresh = (found: Found, listing: Listing, now: number, collapse
   delivery: collapsed,
 });
 
+/** The decision for a fresh response alone, which needs nothing of the request's past. */
+export function decideHit(cache: Cache, keyed: KeyedRequest, listing: Listing): Reuse | undefined {
+  const now = Date.now();
+  const found = select(cache, keyed, listing, now);
+  const isHit =
+    typeof found !== "string" &&
+    decideReuse(found.entry, now, keyed.directives) === "fresh" &&
+    !isQueryRedirect(keyed, found);
+  return isHit ? reuseFresh(found, listing, now) : undefined;
+}
+
 /** The stored response in place of the handler's, if it may stand in for this failure now (RFC 5861 §4). */
 export function standIn(
   { settings, storage }: Cache,
@@ -74,10 +85,10 @@ export function standIn(
   const rule = entry && decideStandIn(entry, failure, now, keyed.directives, settings.offline);
   if (!rule) return;
   const reason = rule === "offline" ? rule : failure.reason;
-  const { status, error } = failure as { status?: number; error?: unknown };
+  const status = failure.reason === "error-status" && failure.status;
   const detail = reason === "stale-timeout" || reason === "limited" ? reason : rule;
   const cacheStatus = `fwd=${miss}${status ? `; fwd-status=${status}` : ""}; ttl=${ttlOf(entry, now)}; detail=${detail}`;
-  const details = status ? { status } : failure.reason === "handler-threw" ? { error } : {};
+  const details = failure.reason === "handler-threw" ? { error: failure.error } : status ? { status } : {};
   const result: Result = { type: "stale-if-error", reason, details };
   return { type: "reuse", found: { ...found, entry }, listing, now, result, delivery: { cacheStatus } };
 }
@@ -142,26 +153,23 @@ function decideMiss(cache: Cache, keyed: KeyedRequest, unchecked: Miss, allowanc
   return urlKeyOf(keyed) ? allowance.next(miss, fillKey) : bypass(keyed, "invalid-url");
 }
 
-/** Without an `allowance` it decides only a hit, which needs nothing of the request's past, and else gives the listing back. */
-export function decide(cache: Cache, keyed: KeyedRequest, listing: Listing, allowance?: Allowance): Step {
+export function decide(cache: Cache, keyed: KeyedRequest, listing: Listing, allowance: Allowance): Step {
   const now = Date.now();
   const selected = select(cache, keyed, listing, now);
   const found = typeof selected === "string" ? undefined : selected;
   let reuse = found ? decideReuse(found.entry, now, keyed.directives) : (selected as NoMatch);
-  const suits = found && !isQueryRedirect(keyed, found);
-  if (suits && reuse === "fresh") return reuseFresh(found, listing, now, allowance?.collapsed);
-  if (!allowance) return listing;
   // A near tier's copy will do for a fresh response. For anything else the far tier may know better.
   if (allowance.decisions++ === 0 && reuse !== "fresh" && listing.candidates[0]?.remembered) {
     return cache.storage.lookUp(keyed, listing);
   }
   if (found && reuse === "stale-while-revalidate" && !canRefresh(keyed, found)) reuse = "stale";
-  const usable = reuse === "stale-while-revalidate" || reuse === "max-stale" ? reuse : undefined;
+  const usable = reuse === "fresh" || reuse === "stale-while-revalidate" || reuse === "max-stale" ? reuse : undefined;
   const miss = { reason: reuse, found, listing } as Miss;
-  if (!suits) {
-    if (usable || reuse === "fresh") return withOwnQuery(keyed, cache.settings.normalize);
+  if (!found || isQueryRedirect(keyed, found)) {
+    if (usable) return withOwnQuery(keyed, cache.settings.normalize);
     return decideMiss(cache, keyed, { ...miss, found: undefined }, allowance);
   }
+  if (usable === "fresh") return reuseFresh(found, listing, now, allowance.collapsed);
 
   const failure = usable !== "max-stale" && cache.fills.pauses?.failureOf(keyed, found.entry, now);
   const reason = failure && (usable || standIn(cache, keyed, miss, failure)) ? "backoff" : usable;

@@ -130,7 +130,7 @@ const handlerFor = ({ origin }: KeyedRequest, plan: Fetch): AnyHandler =>
 /** Asks for a response that can be stored. */
 function askAnew(cache: Cache, asking: Asking, plan: Fetch): Promise<Answer | Thrown> {
   const { keyed, fillKey } = asking;
-  const fields = cache.fills.known.keepsConditions(keyed, fillKey) ? undefined : fieldsToFill(keyed, undefined, false);
+  const fields = cache.fills.known.keepsConditions(keyed, fillKey) ? undefined : fieldsToFill(keyed);
   return ask(cache, asking, plan, handlerFor(keyed, plan), fields);
 }
 
@@ -146,7 +146,7 @@ async function validate(cache: Cache, asking: Asking, plan: Fetch, found: Found)
   const isOfOther =
     first.type === "response" && first.response && !first.withheld && contradicts(first.response, entry);
   if (!isOfOther || !replay) return first;
-  return ask(cache, asking, plan, enclosed(replay), fieldsToFill(keyed, entry, false) ?? keyed.headers);
+  return ask(cache, asking, plan, enclosed(replay), fieldsToFill(keyed, entry) ?? keyed.headers);
 }
 
 /** Waits for the lease, and asks unless another instance has stored a response meanwhile. */
@@ -166,7 +166,7 @@ function askNow(cache: Cache, asking: Asking, plan: Fetch, miss: Miss): Promise<
   return miss.found ? validate(cache, asking, plan, miss.found) : askAnew(cache, asking, plan);
 }
 
-/** A limiter has a function like this one, which calls it once there is a slot. */
+/** Asks the handler, after the other instances where the plan says so. A limiter calls this once it has a slot. */
 export const askInTurn = (cache: Cache, asking: Asking, plan: Fetch): Promise<Attempt["answer"]> =>
   plan.lease ? askWithLease(cache, asking, plan) : askNow(cache, asking, plan, plan.miss);
 

@@ -147,23 +147,21 @@ async function store(cache: Cache, attempt: Attempt, admitted: Draft, answer: An
     return { type: "streaming", draft: drafted, capture, whole, length, compressed, refusal, ended };
   };
   if (!whole || isSpilled) {
-    const reading = capture as Capture;
-    fill.whenSlow(() => openToWaiters(cache, attempt, drafted, reading, compressed));
-    return streaming(commitCaptured(cache, attempt, drafted, reading));
+    fill.whenSlow(() => openToWaiters(cache, attempt, drafted, capture as Capture, compressed));
+    return streaming(commitCaptured(cache, attempt, drafted, capture as Capture));
   }
 
-  const bytes = whole;
-  const checking = check(cache, attempt, drafted, bytes);
+  const checking = check(cache, attempt, drafted, whole);
   const checked = isPromise(checking) ? await withinTurns(VERDICT_TURNS, checking) : checking;
   // A body that belies its fields goes out just as the handler sent it, and only a client that gains by gzip waits for it.
   const faulty = checked?.refusal === "length-mismatch" || checked?.refusal === "unknown-coding";
   const waitsInVain = compressed && !takesGzip(keyed) && !keyed.headers.has("range");
   if (!checked || (capture && (faulty || waitsInVain))) {
-    const ended = Promise.resolve(checking).then((late) => commit(cache, attempt, late, bytes));
+    const ended = Promise.resolve(checking).then((late) => commit(cache, attempt, late, whole));
     return streaming(ended, checked?.refusal);
   }
   capture?.releaseClient();
-  return andThen(commit(cache, attempt, checked, bytes), (committed) => ({ ...committed, type: "whole" }));
+  return andThen(commit(cache, attempt, checked, whole), (committed) => ({ ...committed, type: "whole" }));
 }
 
 /** Stores a new response, if there is room for it and it is still of use. */

@@ -1,7 +1,6 @@
 import { gzip } from "#tuned";
 import { acceptsCoding, acceptsGzip } from "../../headers/accept.js";
-import type { ReadonlyFields } from "../../headers/fields.js";
-import { FIELDS_OF_THE_BYTES } from "../../headers/fields.js";
+import { FIELDS_OF_THE_BYTES, type ReadonlyFields } from "../../headers/fields.js";
 import { parseNames } from "../../headers/list.js";
 import { type Field, fieldValue } from "../../policy/stored-fields.js";
 import type { Bytes } from "../../stores/contract.js";

@@ -19,7 +19,7 @@ export function label(settings: Settings, response: Response, parameters?: strin
   // Reading `body` is dear on some servers, so a 200 is checked only once it has the field, or has tags to lose.
   const { status, headers } = response;
   const hidden = hiddenTagFields(settings).filter((name) => headers.has(name));
-  const mayBeConstant = status !== 200 || headers.has("cache-status") || hidden.length;
+  const mayBeConstant = status !== 200 || headers.has("cache-status") || hidden.length > 0;
   const labelled = mayBeConstant ? copyIfBodiless(response) : response;
   for (const name of hidden) labelled.headers.delete(name);
   if (settings.cacheStatus && parameters)

@@ -19,11 +19,14 @@ export function tagsOf(
   headers: ReadonlyFields,
   known: readonly string[],
 ): string[] {
-  const tags = [...known.filter((tag) => !isMark(tag)), ...(keyed.rule?.tags ?? [])];
-  for (const tag of parseCacheTags(headers.get("cache-tag"))) tags.push(tag);
-  if (settings.tagHeader) for (const tag of parseSurrogateKeys(headers.get(settings.tagHeader))) tags.push(tag);
-  for (const group of parseCacheGroups(headers.get("cache-groups"))) tags.push(group, groupTag(keyed, group));
-  return distinct(tags);
+  const { tagHeader } = settings;
+  return distinct([
+    ...known.filter((tag) => !isMark(tag)),
+    ...(keyed.rule?.tags ?? []),
+    ...parseCacheTags(headers.get("cache-tag")),
+    ...(tagHeader ? parseSurrogateKeys(headers.get(tagHeader)) : []),
+    ...parseCacheGroups(headers.get("cache-groups")).flatMap((group) => [group, groupTag(keyed, group)]),
+  ]);
 }
 
 /** The marks by which a purge of a path, or of another spelling of its URL, finds the entry. */

@@ -143,9 +143,8 @@ export class Storage {
     const urlKey = urlKeyOf(keyed);
     const { maxVariants } = this.#settings;
     const options: PutOptions = { urlKey, maxVariants, bodyOf, renews: entry.bodyStamp ? true : undefined };
-    if (keyed.content) this.#outOfSight.set(this.#sightName(keyed, urlKey, "content"), true);
-    else if (purgeSpelling(urlKey) !== keyed.url) {
-      this.#outOfSight.set(this.#sightName(keyed, urlKey, "spelling"), true);
+    if (keyed.content || purgeSpelling(urlKey) !== keyed.url) {
+      this.#outOfSight.set(this.#sightName(keyed, urlKey, keyed.content ? "content" : "spelling"), true);
     }
 
     // A purge that comes during the write may reach the store before it, so it is repeated after it.
