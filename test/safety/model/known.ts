@@ -3,8 +3,8 @@
  * only these does not fail unless `--known` is given. Mend one, and delete its line.
  */
 export const KNOWN = {
-  "older part or head after a step back":
-    "Entries of one variant are ranked by when they were made, and a clock that steps back misdates the later.",
+  "older part or head uncovered":
+    "A whole response leaves the parts and heads that it covers. They show if it alone is purged, or the clock steps back.",
   "older answer after following": "A follower may have read a whole body before it is stored in place of a stale one.",
   "call after leaving a lease":
     "A leader out of the queue calls the handler though its client left as it waited for a lease.",

@@ -33,5 +33,6 @@ export function judgeOrder(world, client) {
   if (new Set(forms).size > 1) return;
   const wasFollowed = !!newer.source && newer.client !== given && !before(lullAfter(world, endOf(newer)), client.began);
   if (wasFollowed) return "older answer after following";
-  return (!maker || maker.part) && world.plan.stepsBack ? "older part or head after a step back" : "older answer";
+  const mayBeUncovered = world.plan.stepsBack || world.purges.some(({ kind }) => kind === "tag");
+  return (!maker || maker.part) && mayBeUncovered ? "older part or head uncovered" : "older answer";
 }
