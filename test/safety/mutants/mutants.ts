@@ -16,7 +16,10 @@ export const mutants = [
     "a fill in flight outlives a clear": ["this.#cleared = stamp", "this.#cleared = 0"],
   }),
   inFile("engine/fill/known-urls.ts", {
-    "an uncacheable mark is never cleared": ["this.#uncacheable.delete(text);", ""],
+    "an uncacheable mark is never cleared": [
+      "guessed: boolean): void {",
+      "guessed: boolean): void { if (this.#uncacheable.get(text)) return;",
+    ],
     "one user's private page ends collapsing for all": [
       "this.#uncacheableWithCredentials : this.#uncacheable",
       "this.#uncacheable : this.#uncacheable",
