@@ -10,7 +10,7 @@ export function percentDecode(text: string): string {
 /** An escape, or a character that is neither reserved nor unreserved (RFC 3986 §2). */
 const HAS_OTHER_SPELLINGS = /%[\da-f]{2}|["<>\\^`{|}]/gi;
 
-/** True of most URLs. */
+/** Whether it has no escape and needs none, as most URLs. Both spellings below are then the URL itself. */
 export const hasOneSpelling = (url: string): boolean => url.search(HAS_OTHER_SPELLINGS) < 0;
 
 /** Of the spellings of a parsed URL that RFC 9110 §4.2.3 makes equal, the one that RFC 3986 §6.2.2 prefers. */
